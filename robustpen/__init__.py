@@ -1,0 +1,1 @@
+"""Robust penalised regression: exact, certified and fast."""
