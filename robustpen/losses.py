@@ -1,0 +1,230 @@
+"""The losses: value, score, robustness weight, and how each shape follows the residual scale.
+
+A shape is in the units of ``y`` (``tau`` in their inverse square), not a multiple of the scale.
+A shape of ``"auto"`` is resolved when a model is fitted; ``results.loss`` holds the number.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustpen import checks
+
+__all__ = ["Exponential", "Huber", "Loss", "Quantile", "Squared", "Student", "Tukey"]
+
+Shape = float | Literal["auto"]
+
+
+@dataclass(frozen=True)
+class Loss(ABC):
+    """A function of the residual, immutable and compared by value."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: Which solvers apply: ``"huber"``, ``"quantile"`` or ``"redescending"``.
+    family: ClassVar[str]
+    #: The field that may be ``"auto"``.
+    shape_name: ClassVar[str | None] = None
+    #: Multiplying ``y`` and the scale by a multiplies the loss by a to this power.
+    degree: ClassVar[int] = 2
+    #: The shape with about 95% efficiency at normal noise, in residual scales.
+    efficient_width: ClassVar[float] = 1.0
+
+    def __post_init__(self) -> None:
+        if self.shape_name is not None:
+            shape = checks.positive_or_auto(self.shape_name, getattr(self, self.shape_name))
+            object.__setattr__(self, self.shape_name, shape)
+
+    @property
+    def is_auto(self) -> bool:
+        """Whether the shape is still to be chosen from the data."""
+        return self.shape_name is not None and getattr(self, self.shape_name) == "auto"
+
+    @property
+    def width(self) -> float:
+        """The residual size, in the units of ``y``, at which the loss leaves the parabola."""
+        if self.shape_name is None:
+            return math.inf
+        if self.is_auto:
+            raise ValueError(f"{self.shape_name} is 'auto': give a number, or use results.loss")
+        return getattr(self, self.shape_name)
+
+    def at_scale(self, scale: float) -> Loss:
+        """Return this loss with the shape that suits a residual scale."""
+        if self.shape_name is None:
+            return self
+        shape: dict[str, Any] = {self.shape_name: self.efficient_width * scale}
+        return replace(self, **shape)
+
+    @abstractmethod
+    def value(self, r: ArrayLike) -> np.ndarray:
+        """Return the loss at each residual."""
+
+    @abstractmethod
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        """Return the robustness weight psi(r) / r, between 0 and 1."""
+
+    def psi(self, r: ArrayLike) -> np.ndarray:
+        """Return the derivative of the loss."""
+        return np.asarray(r, dtype=float) * self.weight(r)
+
+    def _squared_ratio(self, r: ArrayLike) -> np.ndarray:
+        """Return (r / width)², capped below overflow."""
+        return np.minimum(np.abs(np.asarray(r, dtype=float)) / self.width, 1e150) ** 2
+
+
+@dataclass(frozen=True)
+class Squared(Loss):
+    """Least squares: r² / 2."""
+
+    name = "squared"
+    title = "Least squares"
+    family = "huber"
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        return np.asarray(r, dtype=float) ** 2 / 2
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        return np.ones(np.shape(r))
+
+
+@dataclass(frozen=True)
+class Huber(Loss):
+    """Huber's loss: r² / 2 for abs(r) ≤ delta, else delta (abs(r) - delta / 2).
+
+    Examples
+    --------
+    >>> Huber(delta=1.0).value([0.5, 3.0])
+    array([0.125, 2.5  ])
+    """
+
+    delta: Shape = "auto"
+
+    name = "huber"
+    title = "Huber"
+    family = "huber"
+    shape_name = "delta"
+    efficient_width = 1.345
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        score = self.psi(r)
+        return score * (np.asarray(r, dtype=float) - score / 2)
+
+    def psi(self, r: ArrayLike) -> np.ndarray:
+        return np.clip(np.asarray(r, dtype=float), -self.width, self.width)
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        return self.width / np.maximum(np.abs(np.asarray(r, dtype=float)), self.width)
+
+
+@dataclass(frozen=True)
+class Quantile(Loss):
+    """The check loss: r (q - [r < 0])."""
+
+    q: float = 0.5
+
+    name = "quantile"
+    title = "Quantile"
+    family = "quantile"
+    degree = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "q", checks.number("q", self.q, 0.0, 1.0))
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        return np.asarray(r, dtype=float) * self.psi(r)
+
+    def psi(self, r: ArrayLike) -> np.ndarray:
+        return self.q - (np.asarray(r, dtype=float) < 0)
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        """Return psi(r) / r over the larger slope, capped at 1; give ``r`` in residual scales.
+
+        The ratio has a pole at zero and the units of 1 / r, hence the cap and the scaling.
+        """
+        size = np.abs(np.asarray(r, dtype=float)) * max(self.q, 1 - self.q)
+        slope = np.abs(self.psi(r))
+        return slope / np.maximum(size, slope)
+
+
+@dataclass(frozen=True)
+class Exponential(Loss):
+    """Mai's exponential (Welsch) loss: (1 - exp(-tau r² / 2)) / tau."""
+
+    tau: Shape = "auto"
+
+    name = "exponential"
+    title = "Exponential"
+    family = "redescending"
+    shape_name = "tau"
+
+    @property
+    def width(self) -> float:
+        return super().width ** -0.5
+
+    def at_scale(self, scale: float) -> Loss:
+        return Exponential(0.2245 / scale**2)
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        return -np.expm1(-self._squared_ratio(r) / 2) * self.width**2
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        return np.exp(-self._squared_ratio(r) / 2)
+
+
+@dataclass(frozen=True)
+class Student(Loss):
+    """Student's loss: (m / 2) log(1 + r² / m), with m = nu scale²."""
+
+    nu: float = 5.0
+    scale: Shape = "auto"
+
+    name = "student"
+    title = "Student"
+    family = "redescending"
+    shape_name = "scale"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "nu", checks.number("nu", self.nu, 0.0))
+
+    @property
+    def width(self) -> float:
+        return math.sqrt(self.nu) * super().width
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        return np.log1p(self._squared_ratio(r)) * (self.width**2 / 2)
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        return 1 / (1 + self._squared_ratio(r))
+
+
+@dataclass(frozen=True)
+class Tukey(Loss):
+    """Tukey's bisquare: (c² / 6) (1 - (1 - (r / c)²)³) for abs(r) ≤ c, else c² / 6."""
+
+    c: Shape = "auto"
+
+    name = "tukey"
+    title = "Tukey"
+    family = "redescending"
+    shape_name = "c"
+    efficient_width = 4.685
+
+    def value(self, r: ArrayLike) -> np.ndarray:
+        z = np.minimum(self._squared_ratio(r), 1.0)
+        return z * (3 - z * (3 - z)) * (self.width**2 / 6)
+
+    def weight(self, r: ArrayLike) -> np.ndarray:
+        return (1 - np.minimum(self._squared_ratio(r), 1.0)) ** 2
+
+
+LOSSES: dict[str, type[Loss]] = {
+    loss.name: loss for loss in (Squared, Huber, Quantile, Exponential, Student, Tukey)
+}

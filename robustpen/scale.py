@@ -1,0 +1,66 @@
+"""Robust location and scale, in which whole-number weights equal repeated rows."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+#: Makes the median absolute deviation estimate the standard deviation of normal data.
+MAD_TO_SD = 1.482602218505602
+
+
+def weighted_median(x: np.ndarray, weights: np.ndarray | None = None) -> Any:
+    """Return the median along axis 0: the midpoint where the weight splits exactly in half."""
+    n = len(x)
+    if weights is None:
+        parted = np.partition(x, n // 2, axis=0)
+        upper = parted[n // 2]
+        return upper if n % 2 else parted[: n // 2].max(axis=0) / 2 + upper / 2
+    order = np.argsort(x, axis=0)
+    running = np.cumsum((weights / weights.max())[order], axis=0)
+    half = running[-1] / 2
+    # Rounding in the running sum must not decide whether the weight splits exactly.
+    ranks = np.stack([(running < half * f).sum(axis=0) for f in (1 - 1e-12, 1 + 1e-12)])
+    lower, upper = np.take_along_axis(x, np.take_along_axis(order, ranks, axis=0), axis=0)
+    return lower / 2 + upper / 2
+
+
+def robust_scale(x: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """Return the normal-consistent MAD of ``x``, which is 0 only if ``x`` is constant.
+
+    Where more than half of ``x`` is tied, the MAD is taken over the values that are not.
+    """
+    return spread(np.abs(x - weighted_median(x, weights)), weights)
+
+
+def spread(distances: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """Return :func:`robust_scale` from the absolute deviations about a centre."""
+    mad = weighted_median(distances, weights)
+    if mad == 0:
+        apart = distances > 0 if weights is None else (distances > 0) & (weights > 0)
+        if apart.any():
+            mad = weighted_median(distances[apart], None if weights is None else weights[apart])
+    return MAD_TO_SD * float(mad)
+
+
+def column_mads(X: Any, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the median and the normal-consistent MAD of each column of a dense or CSC matrix."""
+    n, p = X.shape
+    medians, mads = np.zeros(p), np.zeros(p)
+    dense = isinstance(X, np.ndarray)
+    columns = np.arange(p) if dense else _half_full_columns(X, weights)
+    width = max(1, 500_000 // n)
+    for start in range(0, len(columns), width):
+        some = columns[start : start + width]
+        block = X[:, some] if dense else X[:, some].toarray()
+        medians[some] = weighted_median(block, weights)
+        mads[some] = MAD_TO_SD * weighted_median(np.abs(block - medians[some]), weights)
+    return medians, mads
+
+
+def _half_full_columns(X: Any, weights: np.ndarray | None) -> np.ndarray:
+    """List the sparse columns that can have a median or a MAD other than zero."""
+    w = np.ones(X.shape[0]) if weights is None else weights
+    running = np.concatenate([[0.0], np.cumsum(w[X.indices] / w.sum())])
+    return np.flatnonzero(np.diff(running[X.indptr]) > 0.49)

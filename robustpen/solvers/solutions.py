@@ -1,0 +1,150 @@
+"""What the solvers return: sparse coefficients and their certificates, a row for each alpha."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class SparseRows(NamedTuple):
+    """The arrays of a CSR matrix, without the cost of importing and checking SciPy's."""
+
+    indptr: np.ndarray
+    indices: np.ndarray
+    values: np.ndarray
+
+    @classmethod
+    def of(cls, vector: np.ndarray) -> SparseRows:
+        """Return one dense vector as a single row."""
+        indices = np.flatnonzero(vector).astype(np.intc)
+        return cls(np.array([0, len(indices)], dtype=np.intp), indices, vector[indices])
+
+    @classmethod
+    def stack(cls, parts: Sequence[SparseRows]) -> SparseRows:
+        """Return the rows of all ``parts``, in order."""
+        counts = np.concatenate([part.counts() for part in parts])
+        indices = np.concatenate([part.indices for part in parts])
+        return cls(_offsets(counts), indices, np.concatenate([part.values for part in parts]))
+
+    def counts(self) -> np.ndarray:
+        """Return the number of entries in each row."""
+        return self.indptr[1:] - self.indptr[:-1]
+
+    def row_of_entry(self) -> np.ndarray:
+        """Return the row of each entry."""
+        return np.repeat(np.arange(len(self.indptr) - 1), self.counts())
+
+    def row_sums(self, terms: np.ndarray) -> np.ndarray:
+        """Sum one term for each entry by row."""
+        return np.bincount(self.row_of_entry(), terms, len(self.indptr) - 1).astype(float)
+
+    def take(self, rows: np.ndarray) -> SparseRows:
+        """Return the given rows."""
+        counts = self.counts()[rows]
+        indptr = _offsets(counts)
+        entries = np.arange(indptr[-1]) + np.repeat(self.indptr[:-1][rows] - indptr[:-1], counts)
+        return SparseRows(indptr, self.indices[entries], self.values[entries])
+
+    def where(self, keep: np.ndarray) -> SparseRows:
+        """Return the same rows with only the entries marked in ``keep``."""
+        return SparseRows(_offsets(keep)[self.indptr], self.indices[keep], self.values[keep])
+
+    def dense_row(self, row: int, width: int) -> np.ndarray:
+        """Return one row as a dense vector."""
+        span = slice(self.indptr[:-1][row], self.indptr[1:][row])
+        vector = np.zeros(width)
+        vector[self.indices[span]] = self.values[span]
+        return vector
+
+    def used_block(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the columns that hold an entry, and the dense matrix of just those columns."""
+        used, place = np.unique(self.indices, return_inverse=True)
+        block = np.zeros((len(self.indptr) - 1, len(used)))
+        block[self.row_of_entry(), place] = self.values
+        return used, block
+
+
+def _offsets(counts: np.ndarray) -> np.ndarray:
+    offsets = np.zeros(len(counts) + 1, dtype=np.intp)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+#: The fields of :class:`Solutions` that hold one number for each alpha.
+PER_ALPHA = (
+    "alphas",
+    "intercepts",
+    "objective",
+    "dual_gap",
+    "kkt_violation",
+    "converged",
+    "n_iter",
+    "n_violations",
+)
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Certified fits at decreasing alphas, in the data's units. Holds no training data."""
+
+    alphas: np.ndarray
+    intercepts: np.ndarray
+    objective: np.ndarray
+    dual_gap: np.ndarray
+    kkt_violation: np.ndarray
+    converged: np.ndarray
+    n_iter: np.ndarray
+    n_violations: np.ndarray
+    slopes: SparseRows
+    n_columns: int
+    #: The solver that ran (never ``"auto"`` where it has a name), and the tolerance it was held to.
+    solver: str
+    tol: float
+
+    def __len__(self) -> int:
+        return len(self.alphas)
+
+    @property
+    def n_selected(self) -> np.ndarray:
+        """The number of nonzero slopes at each alpha."""
+        return self.slopes.counts()
+
+    def coef(self, row: int) -> np.ndarray:
+        """Return the dense slopes at one alpha."""
+        return self.slopes.dense_row(row, self.n_columns)
+
+    def dense(self) -> np.ndarray:
+        """Return the dense slopes, a row for each alpha."""
+        matrix = np.zeros((len(self), self.n_columns))
+        matrix[self.slopes.row_of_entry(), self.slopes.indices] = self.slopes.values
+        return matrix
+
+    def predict(self, X: Any, rows: np.ndarray | None = None) -> np.ndarray:
+        """Return fitted values, a column for each alpha; only selected columns of X are read."""
+        used, block = self.slopes.used_block()
+        if rows is None:
+            part = X if len(used) == self.n_columns else X[:, used]
+        else:
+            part = X[np.ix_(rows, used)] if isinstance(X, np.ndarray) else X[:, used][rows]
+        fitted = np.asarray(part @ block.T)
+        fitted += self.intercepts
+        return fitted
+
+    def take(self, rows: Sequence[int] | np.ndarray) -> Solutions:
+        """Return the fits at some of the alphas."""
+        rows = np.asarray(rows, dtype=np.intp)
+        arrays = {name: getattr(self, name)[rows] for name in PER_ALPHA}
+        return self._with(self.slopes.take(rows), arrays)
+
+    def extended(self, lower: Solutions) -> Solutions:
+        """Return these fits followed by those at lower alphas."""
+        arrays = {k: np.concatenate([getattr(self, k), getattr(lower, k)]) for k in PER_ALPHA}
+        return self._with(SparseRows.stack([self.slopes, lower.slopes]), arrays)
+
+    def _with(self, slopes: SparseRows, arrays: dict[str, np.ndarray]) -> Solutions:
+        return Solutions(
+            **arrays, slopes=slopes, n_columns=self.n_columns, solver=self.solver, tol=self.tol
+        )
