@@ -1,0 +1,45 @@
+"""Refuse a design that is too large, before any of it is allocated."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+MAX_COLUMNS = 2_000_000
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def memory() -> float:
+    """Bytes of memory in this machine or container; infinite where the system does not say."""
+    found = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        found.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            found.append(int(Path(path).read_text()))
+    return min(size for size in found if size > 0)
+
+
+def check_memory(n_rows: int, n_columns: int, what: str = "the design") -> None:
+    """Raise if a float64 matrix of this shape cannot fit."""
+    size = 8 * n_rows * n_columns
+    if size > memory():
+        raise ValueError(
+            f"{what} has {n_rows:,} rows and {n_columns:,} columns and needs {size / 1e9:,.1f} GB, "
+            f"more than the {memory() / 1e9:,.1f} GB of memory here; use fewer columns, "
+            "or pass a sparse matrix"
+        )
+
+
+def check_expansion(n_rows: int, n_columns: int) -> None:
+    """Raise if a formula makes too many columns."""
+    if n_columns > MAX_COLUMNS:
+        raise ValueError(
+            f"the formula expands to more than 2 million columns (about {n_columns:,}); "
+            "interact fewer columns, as in 'y ~ . + (a + b + c)**2'"
+        )
+    check_memory(n_rows, n_columns)
