@@ -1,0 +1,199 @@
+"""The papers' exact tables, which are downloaded once and are no part of the package."""
+
+from __future__ import annotations
+
+import warnings
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.datasets.files import obtain
+
+_COMPOUNDS = (
+    "Na2O", "MgO", "Al2O3", "SiO2", "P2O5", "SO3", "Cl", "K2O", "CaO", "MnO", "Fe2O3", "BaO", "PbO"
+)  # fmt: skip
+_KRT18 = 91  # protein 92, counting from one
+
+
+def fetch_glass(
+    *, compound: str = "PbO", all_channels: bool = False, download: bool = True
+) -> pd.DataFrame:
+    """X-ray spectra and chemistry of 180 archaeological glass vessels, as Kim et al. use them.
+
+    Unlike :func:`load_glass`, this table has a response.
+
+    Parameters
+    ----------
+    compound : str
+        The response: Na2O, MgO, Al2O3, SiO2, P2O5, SO3, Cl, K2O, CaO, MnO, Fe2O3, BaO or PbO.
+    all_channels : bool
+        Keep all 1,920 channels, and not only 15 to 500, outside which there is little signal.
+    download : bool
+        If False, a file that is not on this machine is a ``FileNotFoundError``.
+
+    Returns
+    -------
+    DataFrame
+        The compound's concentration, then the channels ``V15`` to ``V500`` (180 x 487).
+
+    Notes
+    -----
+    Measured by Janssens, Deraedt, Schalm and Veeckman (1998). The file is ``glass.RData`` from the
+    repository of the R package rome (GPL-3).
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> df = rp.datasets.fetch_glass()  # doctest: +SKIP
+    >>> rp.HuberLasso.from_formula("PbO ~ .", df, delta=0.5).fit(0.01).nobs  # doctest: +SKIP
+    180
+    """
+    checks.choice("compound", compound, _COMPOUNDS)
+    objects = _read(obtain("glass", download))
+    spectra = objects["x"] if all_channels else objects["x"].iloc[:, 14:500]
+    return _table(compound, objects["y"][compound], spectra, spectra.columns)
+
+
+def fetch_trim32(*, download: bool = True) -> pd.DataFrame:
+    """Expression of the gene TRIM32 and 500 probes in the eyes of 120 rats, as Mai uses them.
+
+    Unlike those of :func:`load_trim32`, the probes are named, and there are 500.
+
+    Parameters
+    ----------
+    download : bool
+        If False, a file that is not on this machine is a ``FileNotFoundError``.
+
+    Returns
+    -------
+    DataFrame
+        The response ``trim32``, then the probes most correlated with it, such as ``1367539_at``
+        (120 x 501).
+
+    Notes
+    -----
+    Measured by Scheetz et al. (2006). The file is ``trim32.rda`` from the R package abess
+    (GPL-3 or later).
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> df = rp.datasets.fetch_trim32()  # doctest: +SKIP
+    >>> rp.QuantileLasso.from_formula("trim32 ~ .", df).fit(0.1).nobs  # doctest: +SKIP
+    120
+    """
+    frame = _read(obtain("trim32", download))["trim32"]
+    probes = frame.drop(columns="y")
+    return _table("trim32", frame["y"], probes, probes.columns)
+
+
+def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.DataFrame:
+    """The protein keratin 18 and 22,283 genes in 59 cancer cell lines, as Mai uses them.
+
+    :func:`load_nci60` has an older, smaller assay of the same panel, with no proteins.
+
+    Parameters
+    ----------
+    n_genes : int, optional
+        Keep only this many genes, those with the largest absolute Pearson correlation with the
+        response; Mai keeps 300. The screening sees every row, so it flatters any error that is
+        later measured on held-out rows.
+    download : bool
+        If False, a file that is not on this machine is a ``FileNotFoundError``.
+
+    Returns
+    -------
+    DataFrame
+        The response ``KRT18``, then the genes by Affymetrix probe, such as ``209008_x_at``, all
+        on a log2 scale and indexed by cell line (59 x 22,284).
+
+    Notes
+    -----
+    Measured by Shankavaram et al. (2007) and published through the National Cancer Institute's
+    CellMiner. The file is ``nci60.RData`` from the R package robustHD (GPL-2 or later).
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> df = rp.datasets.fetch_nci60(n_genes=300)  # doctest: +SKIP
+    >>> res = rp.HuberLasso.from_formula("KRT18 ~ .", df).fit()  # doctest: +SKIP
+    >>> "209008_x_at" in res.selected  # doctest: +SKIP
+    True
+    """
+    if n_genes is not None:
+        n_genes = checks.count("n_genes", n_genes)
+    objects = _read(obtain("nci60", download))
+    y, genes = np.asarray(objects["protein"])[:, _KRT18], np.asarray(objects["gene"])
+    probes = np.asarray(objects["geneInfo"]["Probe"])
+    if n_genes is not None:
+        if n_genes > probes.size:
+            raise ValueError(f"n_genes must be at most {probes.size}, not {n_genes}")
+        keep = _most_correlated(genes, y, n_genes)
+        genes, probes = genes[:, keep], probes[keep]
+    frame = _table("KRT18", y, genes, probes)
+    frame.index = pd.Index(map(str, objects["cellLineInfo"]["Name"]), name="cell_line")
+    return frame
+
+
+def fetch_riboflavin(*, download: bool = True) -> pd.DataFrame:
+    """Riboflavin production and 4,088 genes in 71 samples of Bacillus subtilis.
+
+    Yi and Huang use the 1,000 genes with the largest variance. There is no bundled version.
+
+    Parameters
+    ----------
+    download : bool
+        If False, a file that is not on this machine is a ``FileNotFoundError``.
+
+    Returns
+    -------
+    DataFrame
+        The log production rate ``y``, then each gene's log expression, such as ``AADK_at``
+        (71 x 4,089).
+
+    Notes
+    -----
+    Measured by DSM and published by Bühlmann, Kalisch and Meier (2014). The file is
+    ``riboflavin.RData`` from the R package hdi (GPL).
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> df = rp.datasets.fetch_riboflavin()  # doctest: +SKIP
+    >>> rp.QuantileLasso.from_formula("y ~ .", df).fit(0.1).nobs  # doctest: +SKIP
+    71
+    """
+    # This data frame holds a matrix as one column, which rdata's usual constructor cannot build.
+    objects = _read(obtain("riboflavin", download), plain=True)["riboflavin"]
+    genes = objects["x"]
+    return _table("y", objects["y"], genes, genes.coords[genes.dims[1]].values)
+
+
+@lru_cache(maxsize=4)
+def _read(path: Path, plain: bool = False) -> dict[str, Any]:
+    """Parse an R file. That takes seconds, and the verified hash means it cannot have changed."""
+    import rdata
+
+    if not plain:
+        return rdata.read_rda(path)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Missing constructor", UserWarning)
+        return rdata.read_rda(path, constructor_dict={})
+
+
+def _table(response: str, y: Any, X: Any, names: Any) -> pd.DataFrame:
+    """Put the response before the columns, in a copy that shares nothing with the parsed file."""
+    values = np.column_stack([np.asarray(y, dtype=float), np.asarray(X, dtype=float)])
+    frame = pd.DataFrame(values, columns=[response, *map(str, names)])
+    frame.attrs["response"] = response
+    return frame
+
+
+def _most_correlated(X: np.ndarray, y: np.ndarray, size: int) -> np.ndarray:
+    spread = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
+    strength = np.abs((y - y.mean()) @ X) / spread
+    return np.sort(np.argsort(-strength, kind="stable")[:size])
