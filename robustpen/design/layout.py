@@ -1,0 +1,148 @@
+"""Order, code and name the columns of a list of terms, exactly as patsy would."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Mapping
+
+import numpy as np
+
+from robustpen.design.expressions import Expression
+from robustpen.design.factors import Factor, Reading
+from robustpen.design.limits import check_expansion
+from robustpen.design.terms import Term
+
+#: A factor, and whether its categories are coded at full rank.
+Part = tuple[int, bool]
+
+
+class Layout:
+    """Each design column as a product of basis columns.
+
+    The basis is the ``plain`` numeric columns, then the columns of each of ``factors``.
+    ``recipe`` has a row of basis positions for each design column, padded with -1.
+    """
+
+    def __init__(
+        self,
+        terms: list[Term],
+        intercept: bool,
+        plain: list[int],
+        readings: Mapping[int, Reading],
+        sources: Mapping[int, Hashable | Expression],
+        spellings: Mapping[int, Hashable],
+        n_rows: int,
+    ) -> None:
+        self.levels = {f: r.find_levels() for f, r in readings.items() if r.categorical}
+        self.widths = {f: r.values.shape[1] for f, r in readings.items() if not r.categorical}
+        blocks = list(_subterms(terms, intercept, self.levels))
+        check_expansion(n_rows, sum(self._count(parts) for _, parts in blocks))
+
+        #: For each part, the position in the basis and the name of each of its columns.
+        self.pieces: dict[Part, list[tuple[int, Hashable]]] = {
+            (f, False): [(j, spellings[f])] for j, f in enumerate(plain)
+        }
+        self.size = len(plain)
+        used = {part for _, parts in blocks for part in parts} if self.levels else set()
+        self.factors = [self._add(f, reading, sources[f], used) for f, reading in readings.items()]
+
+        self.names: list[Hashable] = []
+        self.terms: list[Term] = []
+        self.recipe = self._combine(blocks)
+
+    def _count(self, parts: list[Part]) -> int:
+        if not self.levels and not self.widths:
+            return 1
+        return math.prod(
+            len(self.levels[f]) - (not full) if f in self.levels else self.widths.get(f, 1)
+            for f, full in parts
+        )
+
+    def _add(
+        self, f: int, reading: Reading, source: Hashable | Expression, used: set[Part]
+    ) -> Factor:
+        name = reading.name
+        if f in self.widths:
+            width = self.widths[f]
+            self._extend((f, False), [f"{name}[{k}]" if width > 1 else name for k in range(width)])
+            return Factor(name, source, width)
+        matrices = [np.empty((len(self.levels[f]), 0))]
+        for full in (False, True):
+            if (f, full) in used:
+                matrix, suffixes = reading.coded(self.levels[f], full)
+                matrices.append(matrix)
+                self._extend((f, full), [name + suffix for suffix in suffixes])
+        contrasts = np.hstack(matrices)
+        source = source.without_coding() if isinstance(source, Expression) else source
+        return Factor(name, source, contrasts.shape[1], self.levels[f], contrasts)
+
+    def _extend(self, part: Part, names: list[str]) -> None:
+        self.pieces[part] = list(enumerate(names, self.size))
+        self.size += len(names)
+
+    def _combine(self, blocks: list[tuple[Term, list[Part]]]) -> np.ndarray:
+        order = max((len(parts) for _, parts in blocks), default=1)
+        flat: list[int] = []
+        for term, parts in blocks:
+            padding = (-1,) * (order - len(parts))
+            # The leftmost factor varies fastest.
+            for backwards in itertools.product(*[self.pieces[part] for part in reversed(parts)]):
+                positions, names = zip(*reversed(backwards), strict=True)
+                flat += positions + padding
+                self.names.append(":".join(map(str, names)) if names[1:] else names[0])
+                self.terms.append(term)
+        return np.array(flat, dtype=np.intp).reshape(-1, order)
+
+
+def _subterms(
+    terms: list[Term], intercept: bool, categorical: Mapping[int, object]
+) -> Iterator[tuple[Term, list[Part]]]:
+    """Blocks of columns: grouped by their numeric factors, with none first, then by order."""
+    if not categorical:
+        yield from ((term, [(f, False) for f in term]) for term in terms)
+        return
+    buckets: dict[frozenset[int], list[Term]] = defaultdict(list)
+    buckets[frozenset()] = [()] if intercept else []
+    for term in terms:
+        buckets[frozenset(f for f in term if f not in categorical)].append(term)
+    for numeric, bucket in buckets.items():
+        if len(bucket) == 1 and len(bucket[0]) == len(numeric) > 0:
+            yield bucket[0], [(f, False) for f in bucket[0]]
+        else:
+            yield from _without_redundancy(sorted(bucket, key=len), numeric)
+
+
+def _without_redundancy(
+    bucket: list[Term], numeric: frozenset[int]
+) -> Iterator[tuple[Term, list[Part]]]:
+    import patsy
+    from patsy.redundancy import pick_contrasts_for_term
+
+    spanned: set[object] = set()
+    for term in bucket:
+        # patsy looks at every subset of the term's categorical factors.
+        check_expansion(1, 2 ** (len(term) - len(numeric)))
+        for coding in pick_contrasts_for_term(patsy.Term(term), numeric, spanned):
+            parts = [(f, coding.get(f, False)) for f in term if f in numeric or f in coding]
+            if parts:
+                yield term, parts
+
+
+def multiply(blocks: list[np.ndarray], recipe: np.ndarray) -> np.ndarray:
+    """The design's columns from the blocks of the basis."""
+    blocks = [block for block in blocks if block.shape[1]] or blocks[:1]
+    if len(blocks) == 1 and np.array_equal(recipe, np.arange(blocks[0].shape[1])[:, None]):
+        return blocks[0]
+    n = len(blocks[0])
+    basis = np.ones((sum(block.shape[1] for block in blocks) + 1, n))
+    # Position -1 is the row of ones left at the end.
+    np.concatenate([block.T for block in blocks], out=basis[:-1])
+    columns = basis[recipe[:, 0]]
+    step = 1 + 500_000 // max(n, 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for start in range(0, len(recipe), step):
+            for positions in recipe[start : start + step, 1:].T:
+                columns[start : start + step] *= basis[positions]
+    return columns.T
