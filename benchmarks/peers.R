@@ -1,0 +1,72 @@
+# Runs one job of peers.py: Rscript peers.R FOLDER. Each call converts alpha to the peer's lambda,
+# and returns a function that extracts one column of intercept and slopes for each alpha.
+folder <- commandArgs(trailingOnly = TRUE)[1]
+job <- lapply(as.data.frame(read.dcf(file.path(folder, "job"))), type.convert, as.is = TRUE)
+numbers <- function(name, size) readBin(file.path(folder, name), "double", size)
+X <- matrix(numbers("X", job$n * job$p), job$n, job$p)
+y <- numbers("y", job$n)
+alphas <- numbers("alphas", job$n_alphas)
+intercept <- job$fit_intercept == 1
+with_intercept <- function(beta) if (nrow(beta) == job$p) rbind(0, beta) else beta
+
+calls <- list(
+  hqreg_path = function() {
+    # Its Huber loss is ours divided by delta.
+    fit <- if (job$loss == "huber") {
+      hqreg::hqreg_raw(X, y, method = "huber", gamma = job$shape, alpha = job$l1_ratio,
+                       lambda = alphas / job$shape, intercept = intercept)
+    } else if (job$loss == "quantile") {
+      hqreg::hqreg_raw(X, y, method = "quantile", tau = job$shape, alpha = job$l1_ratio,
+                       lambda = alphas, intercept = intercept)
+    } else {
+      hqreg::hqreg_raw(X, y, method = "ls", alpha = job$l1_ratio, lambda = alphas,
+                       intercept = intercept)
+    }
+    function() with_intercept(fit$beta)
+  },
+  rome_path = function() {
+    fit <- rome::rome.adaptive(y, X, delta = job$shape, lambda = alphas)
+    function() with_intercept(fit$beta)
+  },
+  glmnet_path = function() {
+    fit <- glmnet::glmnet(X, y, lambda = alphas, intercept = intercept, standardize = FALSE)
+    function() as.matrix(coef(fit))
+  },
+  hdqr_path = function() {
+    fit <- hdqr::hdqr(X, y, tau = job$shape, lambda = alphas, standardize = FALSE)
+    function() rbind(as.vector(fit$b0), as.matrix(fit$beta))
+  },
+  quantreg_path = function() {
+    design <- cbind(1, X)
+    beta <- sapply(alphas, function(alpha) {
+      lambda <- c(0, rep(2 * job$n * alpha, job$p))
+      quantreg::rq.fit.lasso(design, y, tau = job$shape, lambda = lambda)$coefficients
+    })
+    function() beta
+  },
+  glmnet_cv = function() {
+    fit <- glmnet::cv.glmnet(X, y, nfolds = job$folds)
+    function() as.matrix(coef(fit, s = "lambda.min"))
+  },
+  hqreg_cv = function() {
+    fit <- hqreg::cv.hqreg(X, y, method = "huber", nfolds = job$folds)
+    function() coef(fit, lambda = "lambda.min")
+  },
+  heavylasso_cv = function() {
+    fit <- heavylasso::cv_expLasso(X, y, lambdas = 1:50, nfolds = job$folds, tau = 0.1)
+    function() c(0, fit$beta_best)
+  }
+)
+
+suppressPackageStartupMessages(library(job$peer, character.only = TRUE))
+call <- calls[[paste(job$peer, job$task, sep = "_")]]
+invisible(file.create(file.path(folder, "ready")))
+times <- numeric()
+repeat {
+  set.seed(job$seed)
+  start <- Sys.time()
+  extract <- call()
+  times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+  if (length(times) >= job$repeats || sum(times) + min(times) > job$budget) break
+}
+writeBin(c(min(times), as.double(extract())), file.path(folder, "result"))
