@@ -88,7 +88,7 @@ def load_barro() -> pd.DataFrame:
 def load_trim32() -> pd.DataFrame:
     """Expression of the gene TRIM32 and 200 probes in the eyes of 120 rats.
 
-    This is not Mai's table, which has 500 named probes: for that, see :func:`fetch_trim32`.
+    Mai's table, :func:`fetch_trim32`, has the same rats in another order, and 500 named probes.
 
     Returns
     -------
