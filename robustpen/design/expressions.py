@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.design.messages import nearest
-from robustpen.design.scopes import CallerScope, Scope, Slots, patsy_names
+from robustpen.design.scopes import CallerScope, Scope, Slots, patsy_name, patsy_names
 from robustpen.design.table import Table
 from robustpen.design.transforms import NoCompleteRows, Transform, is_stateful
 
@@ -60,9 +60,12 @@ class Expression:
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects
 
+        # patsy's own functions go by name: a copy would no longer be known as patsy's.
+        known = {name: patsy_name(value) for name, value in self.values.items()}
+        others = {name: value for name, value in self.values.items() if not known[name]}
         # The wrapper carries lambdas and local functions by value, and unpickles as the dict.
-        values = wrap_non_picklable_objects(self.values, keep_wrapper=False)
-        return Expression.restore, (self.code, self.columns, values, self.memories)
+        wrapped = wrap_non_picklable_objects(others, keep_wrapper=False)
+        return _unpickle, (self.code, self.columns, known, wrapped, self.memories)
 
     @property
     def bare_column(self) -> bool:
@@ -124,6 +127,17 @@ class Expression:
         elif isinstance(node, (ast.Compare, ast.BinOp, ast.UnaryOp)):
             for child in ast.iter_child_nodes(node):
                 yield from self._operands(child)
+
+
+def _unpickle(
+    code: str,
+    columns: list[Hashable],
+    known: dict[str, str | None],
+    others: dict[str, Any],
+    memories: list[dict[str, Any]],
+) -> Expression:
+    values = {name: patsy_names()[own] if own else others[name] for name, own in known.items()}
+    return Expression.restore(code, columns, values, memories)
 
 
 def parse_code(code: str) -> ast.Expression:

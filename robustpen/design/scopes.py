@@ -34,6 +34,11 @@ def patsy_names() -> dict[str, Any]:
     return {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 
 
+def patsy_name(value: Any) -> str | None:
+    """What patsy calls this value, if it is one of patsy's."""
+    return next((name for name, known in patsy_names().items() if value is known), None)
+
+
 def unknown_name(name: Hashable, labels: Sequence[Hashable]) -> ValueError:
     """The error for a name that means nothing."""
     return ValueError(

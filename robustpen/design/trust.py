@@ -15,7 +15,7 @@ import numpy as np
 
 from robustpen.design.expressions import Expression
 from robustpen.design.labels import decode_value, encode_value
-from robustpen.design.scopes import patsy_names
+from robustpen.design.scopes import patsy_name, patsy_names
 
 _SYNTAX = (
     *(ast.Expression, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.Dict, ast.Load),
@@ -33,9 +33,8 @@ _NUMPY_ARITHMETIC = frozenset(
 
 def describe(value: Any) -> dict[str, Any]:
     """Say in JSON where a value that a formula uses can be found again."""
-    for name, known in patsy_names().items():
-        if value is known:
-            return {"from": "patsy", "name": name}
+    if name := patsy_name(value):
+        return {"from": "patsy", "name": name}
     if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
         return {"from": "numpy", "name": value.__name__}
     if value is abs:
