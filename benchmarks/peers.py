@@ -18,7 +18,7 @@ import numpy as np
 from benchmarks.scenarios import Scenario
 from benchmarks.timing import BUDGET, REPEATS, ROOT, one_thread_environment
 
-LIMIT = 15.0  # seconds for one path
+LIMIT = 20.0  # seconds for one path
 START_LIMIT = 120.0  # seconds to load and compile, which are not timed
 
 PYTHON_PEERS = ("skglm", "scikit-learn", "quantes")

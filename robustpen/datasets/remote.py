@@ -113,8 +113,8 @@ def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.Data
 
     Notes
     -----
-    Measured by Shankavaram et al. (2007) and published through the National Cancer Institute's
-    CellMiner. The file is ``nci60.RData`` from the R package robustHD (GPL-2 or later).
+    From the National Cancer Institute's CellMiner (Reinhold et al. 2012), as prepared by Alfons,
+    Croux and Gelper (2013). The file is ``nci60.RData`` from the R package robustHD (GPL).
 
     Examples
     --------
