@@ -67,9 +67,18 @@ def version(peer: str) -> str | None:
             return metadata.version(peer)
         except metadata.PackageNotFoundError:
             return None
+    return _ask_r("format(packageVersion(commandArgs(TRUE)))", peer)
+
+
+def r_version() -> str | None:
+    """Describe R and its linear algebra library, on which quantreg's time depends severalfold."""
+    return _ask_r("'R', format(getRversion()), 'on', basename(La_library())")
+
+
+def _ask_r(expression: str, *arguments: str) -> str | None:
     if shutil.which("Rscript") is None:
         return None
-    command = ["Rscript", "-e", "cat(format(packageVersion(commandArgs(TRUE))))", peer]
+    command = ["Rscript", "-e", f"cat({expression})", *arguments]
     return subprocess.run(command, capture_output=True, text=True).stdout.strip() or None
 
 

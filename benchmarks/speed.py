@@ -73,6 +73,8 @@ def preamble(names: list[str]) -> str:
     except metadata.PackageNotFoundError:
         ours = f"{OURS} from the checkout"
     versions = [f"{name} {peers.version(name) or '(not installed)'}" for name in names]
+    if set(names) - set(peers.PYTHON_PEERS):
+        versions.append(peers.r_version() or "no R")
     return (
         f"{machine()}; {', '.join([ours, *versions])}.\n\n"
         f"Each time is for a path of 100 alphas on one thread, the best of up to {REPEATS} runs. "
