@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.design import matrices
-from robustpen.design.frames import check_unique, own_index, select, to_pandas
+from robustpen.design.frames import check_unique, locate, own_index, to_pandas
 from robustpen.design.matrices import Matrix
 from robustpen.design.messages import show
 from robustpen.design.penalty_factors import Groups, penalty_factors
@@ -43,7 +43,9 @@ class ArrayEncoder(Encoder):
     def transform(self, new: Any) -> tuple[Matrix, pd.Index]:
         new = self._as_table(to_pandas(new))
         if isinstance(new, pd.DataFrame) and (self.labels is not None or self._named(new.columns)):
-            X = matrices.real_matrix(select(new, self.names), "the new data")
+            same = new.columns.equals(self.names)
+            chosen = new if same else new.take(locate(new, self.names), axis=1)
+            X = matrices.real_matrix(chosen, "the new data")
         else:
             X = matrices.drop_columns(self._by_position(new), self.ones)
         index = own_index(new)
@@ -57,7 +59,7 @@ class ArrayEncoder(Encoder):
 
     def _as_table(self, new: Any) -> Any:
         """A mapping is a table, and a Series labelled by column is one row."""
-        if isinstance(new, Mapping):
+        if isinstance(new, Mapping) and not matrices.is_sparse(new):
             return pd.DataFrame({label: np.atleast_1d(values) for label, values in new.items()})
         if isinstance(new, pd.Series):
             text = new.index.inferred_type == "string" and self.labels is not None

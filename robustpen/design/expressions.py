@@ -81,8 +81,9 @@ class Expression:
             return self
         code = ast.unparse(parse_code(self.code).body.args[0])  # type: ignore[attr-defined]
         inner = Expression.restore(code, self.columns, self.values, self.memories)
-        quotes = {name for name, _ in inner.value_slots.values()} | set(re.findall(r"\w+", code))
-        inner.values = {name: value for name, value in self.values.items() if name in quotes}
+        # A variable inside Q() has no slot, so every word of the code counts as well.
+        used = {name for name, _ in inner.value_slots.values()} | set(re.findall(r"\w+", code))
+        inner.values = {name: value for name, value in self.values.items() if name in used}
         return inner.without_coding()
 
     def evaluate(self, table: Table, usable: np.ndarray | None = None, learn: bool = False) -> Any:
@@ -94,6 +95,7 @@ class Expression:
             variables[slot] = Transform(variables[slot], memory, table.frame.index, rows, learn)
         try:
             program = compile(ast.fix_missing_locations(self.tree), "<formula>", "eval")
+            # NumPy's compiled methods import through the builtins of the calling frame.
             return eval(program, {"__builtins__": {"__import__": __import__}}, variables)
         except NoCompleteRows as error:
             raise NoCompleteRows(f"{error} in {self.code}") from None

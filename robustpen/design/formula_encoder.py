@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.design.factors import Factor
-from robustpen.design.frames import check_unique, contiguous, missing_columns, real_frame, select
+from robustpen.design.frames import check_unique, contiguous, locate, missing_columns, real_columns
 from robustpen.design.layout import multiply
 from robustpen.design.limits import check_memory
 from robustpen.design.matrices import Matrix
@@ -39,7 +39,7 @@ class FormulaEncoder(Encoder):
         table = Table(new, "the new data")
         self._check_columns(table)
         check_memory(len(table), len(self.recipe))
-        blocks = [real_frame(select(table.frame, self.plain))]
+        blocks = [real_columns(table.frame, locate(table.frame, self.plain))]
         blocks += [factor.transform(table) for factor in self.factors]
         X, index = contiguous(multiply(blocks, self.recipe)), table.frame.index
         Screen(index, "drop").numbers(X, lambda j: f"column {show(self.labels[j])}")

@@ -14,7 +14,7 @@ from robustpen.design import matrices, suspects
 from robustpen.design.expressions import Expression
 from robustpen.design.factors import Factor, Reading, read
 from robustpen.design.formula_encoder import FormulaEncoder
-from robustpen.design.frames import check_unique, contiguous, kind, real_column, real_frame
+from robustpen.design.frames import check_unique, contiguous, kind, real_column, real_columns
 from robustpen.design.layout import Layout, multiply
 from robustpen.design.messages import nearest, show
 from robustpen.design.penalty_factors import Groups, penalty_factors
@@ -93,12 +93,12 @@ class _Sample:
         self.variables, self.table = variables, variables.table
         self.weights, self.rows = weights, variables.table.rows
         used = list(dict.fromkeys(itertools.chain.from_iterable(variables.sum.terms.values())))
-        numeric = _numeric_columns(self.table.frame, used)
+        numeric = _numeric_columns(self.table, used)
         self.plain = [f for f in used if f in numeric]
         self.labels = [self.table.labels[f] for f in self.plain]
 
         self.y = self._response(None)
-        self.numbers = real_frame(self.table.frame.take(self.plain, axis=1))
+        self.numbers = real_columns(self.table.frame, self.plain)
         suspects.check_numbers(self.numbers, self.labels, variables.dotted)
         self.readings = {f: self._read(f, None) for f in used if f not in numeric}
         kept = self._screen(missing).kept()
@@ -149,8 +149,8 @@ class _Sample:
         return isinstance(source, Expression) and bool(source.stateful)
 
 
-def _numeric_columns(frame: pd.DataFrame, used: list[int]) -> set[int]:
-    kinds = [dtype.kind for dtype in frame.dtypes.tolist()]
+def _numeric_columns(table: Table, used: list[int]) -> set[int]:
+    frame, kinds = table.frame, table.kinds
     return {
         j
         for j in used

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from robustpen.design.limits import check_memory
 from robustpen.design.messages import listing, nearest, show
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"}
+_NUMBER = re.compile(r"[-+\u2212(]?[$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£)]?")
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
 
 
@@ -51,17 +54,18 @@ def check_unique(columns: pd.Index, what: str) -> None:
         raise ValueError(f"{what} has duplicate column names: {listing(twice)}; rename or drop one")
 
 
-def select(frame: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:
-    """The named columns of new data, in that order."""
-    if frame.columns.equals(labels):
-        return frame
-    if not frame.columns.is_unique:
-        frame = frame.loc[:, frame.columns.isin(labels)]
-        check_unique(frame.columns, "the new data")
-    positions = frame.columns.to_flat_index().get_indexer(labels.to_flat_index())
+def locate(frame: pd.DataFrame, labels: pd.Index) -> np.ndarray:
+    """Positions of the named columns in new data. Only those must be present and unique."""
+    columns = frame.columns.to_flat_index()
+    if columns.equals(labels):
+        return np.arange(len(labels))
+    wanted = np.arange(len(columns)) if columns.is_unique else np.flatnonzero(columns.isin(labels))
+    columns = columns if columns.is_unique else columns[wanted]
+    check_unique(columns, "the new data")
+    positions = columns.get_indexer(labels)
     if (positions < 0).any():
         raise missing_columns(list(labels[positions < 0]), frame.columns)
-    return frame.take(positions, axis=1)
+    return wanted[positions]
 
 
 def missing_columns(labels: Sequence[Hashable], present: Any) -> ValueError:
@@ -92,6 +96,9 @@ def real_column(column: pd.Series, what: str, mend: str = "") -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     found = kind(column)
+    if found == "text" and column.dtype == object:
+        column = column.map(lambda cell: int(cell) if isinstance(cell, (bool, np.bool_)) else cell)
+        found = kind(column)
     if found not in ("number", "boolean"):
         raise ValueError(f"{what} must be numeric, but {_describe(column, found, mend)}")
     if column.dtype.kind != "O":
@@ -108,14 +115,12 @@ def _describe(column: pd.Series, found: str, mend: str) -> str:
     values = column.dropna().astype(object)
     if looks_numeric(values).mean() > 0.5:
         return numbers_as_text(values)
-    return f"holds text such as {show(values.iloc[0])}{mend}"
+    return f"holds text such as {show(values[~looks_numeric(values)].iloc[0])}{mend}"
 
 
 def looks_numeric(values: pd.Series) -> np.ndarray:
     """Which values read as a number, in any of the ways that spreadsheets write one."""
-    pattern = r"[-+\u2212(]?[$€£]?\s*(\d[\d.,'\s]*|[.,]\d+)([eE][-+]?\d+)?\s*[%$€£)]?"
-    text = values.map(lambda value: str(value).strip()).astype(object)
-    return text.str.fullmatch(pattern).to_numpy(dtype=bool)
+    return np.array([bool(_NUMBER.fullmatch(str(v).strip())) for v in values.tolist()], dtype=bool)
 
 
 def numbers_as_text(values: pd.Series) -> str:
@@ -143,10 +148,23 @@ def real_frame(frame: pd.DataFrame, mend: str = "") -> np.ndarray:
         if all(isinstance(dtype, np.dtype) for dtype in dtypes):
             return contiguous(frame.to_numpy(dtype=np.float64))
         return contiguous(frame.to_numpy(dtype=np.float64, na_value=np.nan))
+    if dtypes == {np.dtype(object)}:
+        with suppress(ValueError):
+            cells = pd.Series(frame.to_numpy().ravel(), dtype=object)
+            return real_column(cells, "a cell").reshape(frame.shape)
     X = np.empty(frame.shape, order="F")
     for j, (label, column) in enumerate(frame.items()):
         X[:, j] = real_column(column, f"column {show(label)}", mend)
     return X
+
+
+def real_columns(frame: pd.DataFrame, positions: Any) -> np.ndarray:
+    """Some columns of a frame as a float64 matrix."""
+    # read_csv keeps each column apart, and pandas then selects far more slowly than it converts.
+    wide = len(positions) > max(frame.shape[1] / 2, len(frame))
+    if wide and all(dtype.kind in "biuf" for dtype in set(frame.dtypes.tolist())):
+        return contiguous(real_frame(frame)[:, positions])
+    return real_frame(frame.take(positions, axis=1))
 
 
 def contiguous(array: np.ndarray) -> np.ndarray:

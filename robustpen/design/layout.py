@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from robustpen.design.terms import Term
 
 #: A factor, and whether its categories are coded at full rank.
 Part = tuple[int, bool]
+#: A term and the parts of one block of its columns; no parts for a product of plain columns.
+Block = tuple[Term, Sequence[Part]]
 
 
 class Layout:
@@ -37,24 +39,40 @@ class Layout:
     ) -> None:
         self.levels = {f: r.find_levels() for f, r in readings.items() if r.categorical}
         self.widths = {f: r.values.shape[1] for f, r in readings.items() if not r.categorical}
-        blocks = list(_subterms(terms, intercept, self.levels))
-        check_expansion(n_rows, sum(self._count(parts) for _, parts in blocks))
+        blocks = list(self._blocks(terms, intercept))
+        check_expansion(n_rows, sum(self._count(parts) if parts else 1 for _, parts in blocks))
 
-        #: For each part, the position in the basis and the name of each of its columns.
-        self.pieces: dict[Part, list[tuple[int, Hashable]]] = {
-            (f, False): [(j, spellings[f])] for j, f in enumerate(plain)
-        }
+        self.plain = {f: j for j, f in enumerate(plain)}
+        self.spellings = spellings
+        #: For each part that is not plain, the basis position and the name of each column.
+        self.pieces: dict[Part, list[tuple[int, Hashable]]] = {}
         self.size = len(plain)
-        used = {part for _, parts in blocks for part in parts} if self.levels else set()
+        used = {part for _, parts in blocks for part in parts}
         self.factors = [self._add(f, reading, sources[f], used) for f, reading in readings.items()]
 
         self.names: list[Hashable] = []
         self.terms: list[Term] = []
         self.recipe = self._combine(blocks)
 
-    def _count(self, parts: list[Part]) -> int:
-        if not self.levels and not self.widths:
-            return 1
+    def _blocks(self, terms: list[Term], intercept: bool) -> Iterator[Block]:
+        """Terms are grouped by their numeric factors, with none first, then sorted by order."""
+        special = self.levels.keys() | self.widths.keys()
+        buckets: dict[Term, list[Term]] = defaultdict(list)
+        buckets[()] = [()] if intercept else []
+        if not self.levels:
+            yield from (
+                (t, () if special.isdisjoint(t) else [(f, False) for f in t]) for t in terms
+            )
+            return
+        for term in terms:
+            buckets[tuple(sorted([f for f in term if f not in self.levels]))].append(term)
+        for numeric, bucket in buckets.items():
+            if len(bucket) == 1 and numeric and special.isdisjoint(bucket[0]):
+                yield bucket[0], ()
+            else:
+                yield from _without_redundancy(sorted(bucket, key=len), numeric)
+
+    def _count(self, parts: Sequence[Part]) -> int:
         return math.prod(
             len(self.levels[f]) - (not full) if f in self.levels else self.widths.get(f, 1)
             for f, full in parts
@@ -82,41 +100,32 @@ class Layout:
         self.pieces[part] = list(enumerate(names, self.size))
         self.size += len(names)
 
-    def _combine(self, blocks: list[tuple[Term, list[Part]]]) -> np.ndarray:
-        order = max((len(parts) for _, parts in blocks), default=1)
+    def _columns_of(self, part: Part) -> list[tuple[int, Hashable]]:
+        f = part[0]
+        return [(self.plain[f], self.spellings[f])] if f in self.plain else self.pieces[part]
+
+    def _combine(self, blocks: list[Block]) -> np.ndarray:
+        order = max((len(term) for term, _ in blocks), default=1)
         flat: list[int] = []
         for term, parts in blocks:
-            padding = (-1,) * (order - len(parts))
+            padding = [-1] * (order - len(parts or term))
+            if not parts:
+                flat += [self.plain[f] for f in term] + padding
+                self._name(term, [self.spellings[f] for f in term])
+                continue
             # The leftmost factor varies fastest.
-            for backwards in itertools.product(*[self.pieces[part] for part in reversed(parts)]):
+            for backwards in itertools.product(*map(self._columns_of, reversed(parts))):
                 positions, names = zip(*reversed(backwards), strict=True)
-                flat += positions + padding
-                self.names.append(":".join(map(str, names)) if names[1:] else names[0])
-                self.terms.append(term)
+                flat += [*positions, *padding]
+                self._name(term, names)
         return np.array(flat, dtype=np.intp).reshape(-1, order)
 
-
-def _subterms(
-    terms: list[Term], intercept: bool, categorical: Mapping[int, object]
-) -> Iterator[tuple[Term, list[Part]]]:
-    """Blocks of columns: grouped by their numeric factors, with none first, then by order."""
-    if not categorical:
-        yield from ((term, [(f, False) for f in term]) for term in terms)
-        return
-    buckets: dict[frozenset[int], list[Term]] = defaultdict(list)
-    buckets[frozenset()] = [()] if intercept else []
-    for term in terms:
-        buckets[frozenset(f for f in term if f not in categorical)].append(term)
-    for numeric, bucket in buckets.items():
-        if len(bucket) == 1 and len(bucket[0]) == len(numeric) > 0:
-            yield bucket[0], [(f, False) for f in bucket[0]]
-        else:
-            yield from _without_redundancy(sorted(bucket, key=len), numeric)
+    def _name(self, term: Term, names: Sequence[Hashable]) -> None:
+        self.names.append(names[0] if len(names) == 1 else ":".join(map(str, names)))
+        self.terms.append(term)
 
 
-def _without_redundancy(
-    bucket: list[Term], numeric: frozenset[int]
-) -> Iterator[tuple[Term, list[Part]]]:
+def _without_redundancy(bucket: list[Term], numeric: Term) -> Iterator[Block]:
     import patsy
     from patsy.redundancy import pick_contrasts_for_term
 

@@ -6,12 +6,14 @@ import difflib
 import keyword
 from collections.abc import Hashable, Iterable, Sequence
 
+import numpy as np
+
 _BYTE_ORDER_MARKS = ("\ufeff", "\xef\xbb\xbf")
 
 
 def show(label: object) -> str:
     """A label as the user would type it, cut short if it is long."""
-    text = repr(label.item() if type(label).__module__ == "numpy" else label)  # type: ignore[attr-defined]
+    text = repr(label.item() if isinstance(label, np.generic) else label)
     return text if len(text) <= 80 else text[:77] + "..."
 
 

@@ -38,7 +38,8 @@ class Rows:
                 found = positions
             if stage.parent is None or stage.positions is None:
                 break
-            stage, positions = stage.parent, stage.positions[positions]
+            positions = stage.positions[positions]
+            stage = stage.parent
         if found is not None:
             return found
         if len(values) in lengths:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Hashable
 
 import numpy as np
@@ -45,17 +46,19 @@ def check_numbers(X: np.ndarray, labels: list[Hashable], dotted: set[Hashable]) 
 def check_categories(column: pd.Series, label: Hashable, dotted: bool) -> None:
     """Check a column that is not numeric and not wrapped in ``C``; ``.`` is the stricter way in."""
     found = kind(column)
-    counts = column.value_counts(sort=False)
-    counts = counts[counts > 0]
-    if counts.empty:
+    if found == "text" and not all(isinstance(value, Hashable) for value in column.tolist()):
+        problem = "holds lists or arrays; spread them over several columns"
+        raise _refuse(label, problem, dotted, levels=False)
+    tally = Counter(column.dropna().tolist())
+    if not tally:
         raise empty_column(label, dotted)
-    distinct = pd.Series(counts.index.astype(object), dtype=object)
+    distinct, counts = pd.Series(list(tally), dtype=object), np.array(list(tally.values()))
     dates = found == "text" and dotted and all(_DATE.fullmatch(str(v).strip()) for v in distinct)
     if found == "date" or dates:
         problem = "holds dates or times; convert them to numbers, such as days since a start"
         raise _refuse(label, problem, dotted)
     if found == "text":
-        if _numbers_in_disguise(distinct, counts.to_numpy(), dotted):
+        if _numbers_in_disguise(distinct, counts, dotted):
             raise _refuse(label, numbers_as_text(distinct), dotted)
         _check_spaces(distinct, label, dotted)
     if dotted and len(counts) > _FEW_LEVELS and len(counts) >= 0.9 * counts.sum():

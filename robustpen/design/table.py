@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ class Table:
                 columns[label] = values.array if isinstance(values, pd.Series) else values
         return pd.DataFrame(columns, index=pd.RangeIndex(n) if index is None else index)
 
+    @cached_property
+    def kinds(self) -> list[str]:
+        """The NumPy kind of each column's dtype."""
+        return [dtype.kind for dtype in self.frame.dtypes.tolist()]
+
     def __contains__(self, label: Hashable) -> bool:
         return label in self.positions or label in self.extras
 
@@ -99,7 +105,7 @@ def _unmasked(values: Any) -> Any:
     if not isinstance(values, np.ma.MaskedArray):
         return values
     wide = values.astype(float if values.dtype.kind in "iuf" else object)
-    return wide.filled(np.nan)
+    return np.ma.filled(wide, np.nan)
 
 
 def rows_of(values: Any, rows: np.ndarray) -> Any:

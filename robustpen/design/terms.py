@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from robustpen.design.limits import check_expansion
@@ -18,20 +20,53 @@ from robustpen.design.limits import check_expansion
 Term = tuple[int, ...]
 
 
-def parse(formula: str) -> tuple[Any, Any]:
-    """The parse trees of the response and of the right-hand side."""
+_STRING = r"""\"(?:[^"\\]|\\.)*\"|'(?:[^'\\]|\\.)*'"""
+_NAME = re.compile(rf"Q\((?:{_STRING})\)|[^\W\d]\w*")
+_SCAN = re.compile(
+    rf"(?P<run>(?<=[\w)])(?:\s*\+\s*(?:{_NAME.pattern})){{16,}}(?=\s*(?:[-+]|$)))"
+    rf"|{_STRING}|(?P<open>[(\[{{])|(?P<close>[)\]}}])"
+)
+
+
+def _fold_runs(formula: str) -> tuple[str, dict[str, list[str]]]:
+    """Stand one word in for each long run of ``+ name``, which patsy would parse slowly."""
+    runs: dict[str, list[str]] = {}
+    stem, depth = "more_terms", 0
+    while stem in formula:
+        stem += "_"
+
+    def fold(match: re.Match[str]) -> str:
+        nonlocal depth
+        depth += {"open": 1, "close": -1}.get(match.lastgroup or "", 0)
+        if match.lastgroup != "run" or depth:
+            return match.group()
+        word = f"{stem}{len(runs)}"
+        runs[word] = _NAME.findall(match.group())
+        return f" + {word}"
+
+    return _SCAN.sub(fold, formula), runs
+
+
+def is_code(node: Any) -> bool:
+    """Whether a node is a name or other Python. patsy takes ``inf`` and ``nan`` for numbers."""
+    return node.type == "PYTHON_EXPR" or (node.type == "NUMBER" and node.token.extra.isalpha())
+
+
+def parse(formula: str) -> tuple[Any, Any, dict[str, list[str]]]:
+    """The parse trees of both sides, and the names behind each word that stands for a run."""
     from patsy import PatsyError
     from patsy.parse_formula import parse_formula
 
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'y ~ .', not {type(formula).__name__}")
+    text, runs = _fold_runs(" ".join(formula.splitlines()))
     try:
-        tree = parse_formula(" ".join(formula.splitlines()))
+        tree = parse_formula(text)
     except PatsyError as error:
         raise _syntax_error(error.message, error.origin) from None
     if len(tree.args) != 2:
         raise ValueError("the formula needs a response to the left of '~', as in 'y ~ .'")
-    return tree.args[0], tree.args[1]
+    return tree.args[0], tree.args[1], runs
 
 
 def _syntax_error(message: str, origin: Any) -> ValueError:
@@ -67,10 +102,16 @@ class Sum:
 
 @dataclass
 class Expander:
-    """Evaluates a parse tree. ``factor`` numbers a piece of code; ``dot`` lists what ``.`` is."""
+    """Evaluates a parse tree.
+
+    ``factor`` numbers a piece of code, ``dot`` lists the factors that ``.`` stands for, and
+    ``width`` is the fewest columns that a factor can have.
+    """
 
     factor: Callable[[str], int]
     dot: Callable[[], Iterable[int]]
+    width: Callable[[int], int]
+    runs: dict[str, list[str]]
     n_rows: int
 
     def expand(self, node: Any) -> Sum:
@@ -97,10 +138,10 @@ class Expander:
                 total.terms.pop(key, None)
 
     def _operand(self, node: Any) -> Sum:
-        if node.type == "PYTHON_EXPR":
+        if is_code(node):
             code = node.token.extra
-            numbers = self.dot() if code == "." else [self.factor(code)]
-            return Sum({(number,): (number,) for number in numbers})
+            numbers = self.dot() if code == "." else map(self.factor, self.runs.get(code, [code]))
+            return Sum({term: term for term in zip(numbers)})
         if node.type in ("ZERO", "ONE"):
             return Sum({}, node.type == "ONE")
         if node.type == "+":
@@ -135,9 +176,17 @@ class Expander:
         return Sum.of(term for part in parts for term in part.terms.values())
 
     def _interact(self, left: Sum, right: Sum) -> Sum:
-        check_expansion(self.n_rows, _count_products(left, right))
+        self._check(_count_products(left, right), [left, right])
         pairs = itertools.product(left.terms.values(), right.terms.values())
         return Sum.of(tuple(dict.fromkeys(first + second)) for first, second in pairs)
+
+    def _check(self, n_terms: int, operands: list[Sum]) -> None:
+        """Refuse products of these operands before listing them, if they are too wide."""
+        check_expansion(self.n_rows, n_terms)
+        if n_terms > 5_000:
+            # The geometric mean bounds the mean width of a product from below.
+            logs = [[math.log(self.width(term[0])) for term in each.terms] for each in operands]
+            check_expansion(self.n_rows, int(n_terms * math.exp(sum(map(fmean, logs)))))
 
     def _power(self, base: Sum, exponent: Any) -> Sum:
         text = exponent.token.extra if exponent.type in ("ONE", "NUMBER") else ""
@@ -145,8 +194,10 @@ class Expander:
             raise _syntax_error("'**' needs a positive whole number", exponent.origin)
         orders = range(1, min(int(text), len(base.terms)) + 1)
         if base.order() == 1:
-            for count in itertools.accumulate(math.comb(len(base.terms), k) for k in orders):
+            counts = itertools.accumulate(math.comb(len(base.terms), k) for k in orders)
+            for k, count in enumerate(counts, 1):
                 check_expansion(self.n_rows, count)
+                self._check(math.comb(len(base.terms), k), [base] * k)
             factors = [term[0] for term in base.terms]
             return Sum.of(term for k in orders for term in itertools.combinations(factors, k))
         total, latest = Sum.of(base.terms.values()), base

@@ -78,10 +78,10 @@ def _is_patsys(worker: object) -> bool:
 def _complete(arguments: list[Any], n: int) -> np.ndarray:
     rows = np.ones(n, dtype=bool)
     for argument in arguments:
-        values = np.asarray(argument).reshape(n, -1)
+        values = np.asarray(argument)
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise ValueError("its argument has an infinite value")
-        rows &= pd.notna(values).all(axis=1)
+        rows &= pd.notna(values).all(axis=tuple(range(1, values.ndim)))
     return rows
 
 

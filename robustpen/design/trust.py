@@ -35,8 +35,8 @@ def describe(value: Any) -> dict[str, Any]:
     """Say in JSON where a value that a formula uses can be found again."""
     if name := patsy_name(value):
         return {"from": "patsy", "name": name}
-    if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
-        return {"from": "numpy", "name": value.__name__}
+    if isinstance(value, np.ufunc) and vars(np).get(name := value.__name__) is value:
+        return {"from": "numpy", "name": name}
     if value is abs:
         return {"from": "operator", "name": "abs"}
     try:

@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from robustpen.design.expressions import Expression
+from robustpen.design.frames import kind
 from robustpen.design.messages import spelling
 from robustpen.design.scopes import unknown_name
 from robustpen.design.table import Table
-from robustpen.design.terms import Expander, Sum, Term, parse
+from robustpen.design.terms import Expander, Sum, Term, is_code, parse
 
 
 class Variables:
@@ -28,8 +33,8 @@ class Variables:
         self.dotted: set[Hashable] = set()
         self._numbers: dict[str, int] = {}
 
-        left, right = parse(formula)
-        if left.type != "PYTHON_EXPR" or left.token.extra == ".":
+        left, right, runs = parse(formula)
+        if not is_code(left) or left.token.extra == ".":
             raise ValueError(
                 "the formula must have one response to the left of '~'; "
                 "write arithmetic on it inside I(), as in 'I(a - b) ~ .'"
@@ -41,7 +46,8 @@ class Variables:
         else:
             self.response_name, self._not_in_dot = str(source), {weights, source}
         try:
-            self.sum: Sum = Expander(self._number, self._dot, len(table)).expand(right)
+            expander = Expander(self._number, self._dot, cache(self._width), runs, len(table))
+            self.sum: Sum = expander.expand(right)
         except RecursionError:
             raise ValueError("the formula is nested too deeply") from None
 
@@ -62,6 +68,12 @@ class Variables:
         self.dotted.update(covered.values())
         matrices = [label for label in self.table.matrices if label not in self._not_in_dot]
         return [*covered, *(self._register(str(label), label) for label in matrices)]
+
+    def _width(self, number: int) -> int:
+        if number >= len(self.table.labels) or self.table.kinds[number] != "O":
+            return 1
+        column = self.table.frame.iloc[:, number]
+        return 1 if kind(column) == "number" else max(1, column.nunique() - 1)
 
     def _number(self, code: str) -> int:
         if code not in self._numbers:
@@ -93,9 +105,9 @@ class Variables:
 
     def _refuse_variable(self, name: str) -> None:
         value = self.namespace.get(name)
-        if getattr(value, "ndim", 0) or isinstance(value, list):
+        if isinstance(value, (list, np.ndarray, pd.Series, pd.DataFrame)) and np.ndim(value):
             raise ValueError(
                 f"the formula uses {name!r}, which is not a column of the data, and the variable "
-                f"of that name has length {len(value)}, not {self.table.n_given}"  # type: ignore[arg-type]
+                f"of that name has length {len(value)}, not {self.table.n_given}"
             )
         raise unknown_name(name, self.table.labels)
