@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.design.messages import nearest
+from robustpen.design.overflow import guarded
 from robustpen.design.scopes import CallerScope, Scope, Slots, patsy_name, patsy_names
 from robustpen.design.table import Table
 from robustpen.design.transforms import NoCompleteRows, Transform, is_stateful
@@ -94,7 +95,7 @@ class Expression:
         for slot, memory in zip(self.stateful, self.memories, strict=True):
             variables[slot] = Transform(variables[slot], memory, table.frame.index, rows, learn)
         try:
-            program = compile(ast.fix_missing_locations(self.tree), "<formula>", "eval")
+            program, variables = guarded(self.tree, variables)
             # NumPy's compiled methods import through the builtins of the calling frame.
             return eval(program, {"__builtins__": {"__import__": __import__}}, variables)
         except NoCompleteRows as error:

@@ -113,8 +113,10 @@ class Screen:
 
 def subset_positions(subset: Any, index: pd.Index) -> np.ndarray:
     """Rows chosen by a boolean mask or by labels, as ``DataFrame.loc`` would choose them."""
-    if isinstance(subset, (str, bytes)) or np.isscalar(subset):
+    if np.isscalar(subset) or callable(subset):
         raise TypeError(f"subset must be a boolean mask or row labels, not {show(subset)}")
+    if isinstance(subset, tuple) and index.nlevels == 1:
+        subset = list(subset)
     if type(subset).__module__.startswith("polars"):
         subset = pd.array(subset.to_list())
     try:

@@ -52,6 +52,17 @@ class Transform:
         return getattr(value, "shape", ())[:1] == (len(self.index),)
 
     def _apply(self, args: list[Any], kwargs: dict[str, Any]) -> Any:
+        try:
+            return self._learn_and_transform(args, kwargs)
+        except NotImplementedError as error:
+            if type(self.worker).__name__ != "BS":
+                raise
+            raise ValueError(
+                "a value lies outside the range of the spline; fit with a wider lower_bound "
+                "and upper_bound, or use cr(), which extrapolates"
+            ) from error
+
+    def _learn_and_transform(self, args: list[Any], kwargs: dict[str, Any]) -> Any:
         if self.learns:
             self.worker.memorize_chunk(*args, **kwargs)
             self.worker.memorize_finish()

@@ -37,7 +37,8 @@ class Variables:
         if not is_code(left) or left.token.extra == ".":
             raise ValueError(
                 "the formula must have one response to the left of '~'; "
-                "write arithmetic on it inside I(), as in 'I(a - b) ~ .'"
+                "write arithmetic on it inside I(), as in 'I(a - b) ~ .', "
+                "and a column named by a number as Q(7)"
             )
         self.response = self._number(left.token.extra)
         source = self.sources[self.response]

@@ -144,6 +144,17 @@ def test_dtypes_and_libraries(kind):
     assert_allclose(expected.encoder.transform(data)[0], expected.X, rtol=1e-13)
 
 
+@pytest.mark.parametrize("term", ["I(k**2)", "I(k * k)", "np.square(k)", "np.power(k, 2)"])
+def test_products_of_large_integers_do_not_wrap_around(term):
+    data = DATA.assign(k=DATA.k.astype("int64") * 10**9)
+    assert_allclose(build(f"y ~ {term}", data).X[:, 0], DATA.k**2 * 1e18, rtol=1e-15)
+
+
+def test_a_spline_does_not_guess_outside_its_range():
+    with pytest.raises(ValueError, match=r"bs\(a, df=4\).*upper_bound"):
+        build("y ~ bs(a, df=4)").encoder.transform({"a": [100]})
+
+
 def test_a_boolean_response():
     assert_array_equal(build("t ~ a").y, DATA.t)
     assert_array_equal(build("I(a > 5) ~ k").y, DATA.a > 5)
