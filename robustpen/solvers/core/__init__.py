@@ -1,0 +1,1 @@
+"""What every solver shares: columns, kernels, screening, the certificate and the path driver."""

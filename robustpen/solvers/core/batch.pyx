@@ -1,0 +1,47 @@
+"""Feed the certificate many points for one pass over tall columns."""
+
+from libc.string cimport memcpy
+from scipy.linalg.cython_blas cimport dgemm
+
+from robustpen.solvers.core.kernels cimport scratch
+
+cdef enum:
+    BLOCK = 256  # rows that stay in the cache while every point uses them
+
+
+cdef class Batch:
+    def __init__(self, Certificate certificate):
+        self.certificate, self.columns = certificate, certificate.objective.columns
+        self.scores = scratch(BLOCK * BATCH_SIZE)
+        self.gradients = scratch(self.columns.p * BATCH_SIZE)
+
+    cdef int measure(self, Rows points, int first, int count) except -1 nogil:
+        cdef int k, height, top = 0, ld = BLOCK, p = self.columns.p
+        cdef double one = 1, keep = 0
+        for k in range(count):
+            self.sums[k] = RowSums(0, 0, 0, 0)
+        while top < self.columns.n:
+            height = min(ld, self.columns.n - top)
+            for k in range(count):
+                self.score_block(points, first + k, k, top, height)
+            dgemm("T", "N", &p, &count, &height, &one, &self.columns.values[top], &self.columns.ld,
+                  &self.scores[0], &ld, &keep, &self.gradients[0], &p)
+            keep, top = 1, top + height
+            self.certificate.objective.tick(<double>height * p * count)
+        return 0
+
+    cdef void score_block(self, Rows points, int row, int k, int top, int height) noexcept nogil:
+        cdef double r[BLOCK]
+        memcpy(r, &self.certificate.objective.y[top], height * sizeof(double))
+        self.columns.accumulate_rows(points.which(row), points.length(row), points.coef(row), -1,
+                                     top, height, r)
+        self.certificate.add_rows(top, height, r, NULL, &self.scores[BLOCK * k], &self.sums[k])
+
+    cdef void judge(self, Rows points, int first, int k) noexcept nogil:
+        cdef int p = self.columns.p
+        self.certificate.load(points.which(first + k), points.length(first + k),
+                              points.coef(first + k))
+        self.certificate.sums = self.sums[k]
+        memcpy(&self.certificate.scanner.estimates[0], &self.gradients[p * k], p * sizeof(double))
+        self.certificate.scanner.select(NULL, self.certificate.objective.alpha, 0)
+        self.certificate.judge()

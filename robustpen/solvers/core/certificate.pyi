@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustpen.solvers.core.objective import Objective
+
+class Certificate:
+    null_loss: float
+    null_gradient: float
+    def __init__(self, objective: Objective) -> None: ...
+    def scores(self, coef: np.ndarray, dual: ArrayLike) -> tuple[np.ndarray, float]: ...

@@ -1,0 +1,3 @@
+class Redescending: ...
+
+COMPILED: dict[str, type[Redescending]]

@@ -1,0 +1,77 @@
+"""Find the columns that may break their optimality condition."""
+
+from libc.math cimport fabs
+
+from robustpen.solvers.core.kernels cimport heap_pop, heapify, ints, scratch, shorts, vec
+
+
+cdef class Scanner:
+    """Estimates all products, and computes exactly those that the error bound cannot clear."""
+
+    def __init__(self, Objective objective):
+        self.objective = objective
+        self.estimates, self.products = scratch(objective.p), scratch(objective.p)
+        self.found, self.order = ints(objective.p), ints(objective.p)
+        self.rounded = shorts(objective.n + 16)
+
+    cdef int scan_all(self, const double* u, double level) except -1 nogil:
+        cdef int p = self.objective.p
+        self.select(u, level, self.objective.columns.estimate(
+            NULL, p, u, &self.estimates[0], &self.rounded[0]
+        ))
+        return self.objective.tick(p * self.objective.columns.column_cost)
+
+    cdef void select(self, const double* u, double level, double error) noexcept nogil:
+        cdef int a, j
+        self.level, self.error = level, error
+        self.count = vec.select_above(
+            self.objective.p, &self.estimates[0], &self.objective.l1[0], level, error,
+            &self.found[0],
+        )
+        if error:
+            self.objective.columns.multiply(&self.found[0], self.count, u, &self.products[0])
+        for a in range(self.count):
+            j = self.found[a]
+            if error:
+                self.estimates[j] = self.products[a]
+            else:
+                self.products[a] = self.estimates[j]
+
+    cdef double product(self, int j, const double* u) noexcept nogil:
+        cdef double g = self.estimates[j]
+        if self.error and fabs(g) < self.level * self.objective.l1[j] - self.error:
+            self.objective.columns.multiply(&j, 1, u, &g)
+        return g
+
+    cdef int scan(self, const int* which, int m, const double* u, double level) except -1 nogil:
+        cdef int a, count = 0
+        cdef double error = self.objective.columns.estimate(
+            which, m, u, &self.estimates[0], &self.rounded[0]
+        )
+        for a in range(m):
+            if fabs(self.estimates[a]) >= level * self.objective.l1[which[a]] - error:
+                self.found[count], self.products[count] = which[a], self.estimates[a]
+                count += 1
+        if error:
+            self.objective.columns.multiply(&self.found[0], count, u, &self.products[0])
+        self.count = count
+        return self.objective.tick(m * self.objective.columns.column_cost)
+
+    cdef int keep_worst(self, double level, double slack, int limit) noexcept nogil:
+        cdef double* keys = &self.estimates[0]
+        cdef int* order = &self.order[0]
+        cdef int a, last, size = 0
+        for a in range(self.count):
+            keys[size] = level * self.objective.l1[self.found[a]] - fabs(self.products[a])
+            order[size] = a
+            size += keys[size] < -slack
+        heapify(size, keys, order)
+        self.count = min(size, limit)
+        # Popping frees the tail of the heap, which then holds the column and its product.
+        for a in range(self.count):
+            last = size - a - 1
+            heap_pop(last + 1, keys, order)
+            keys[last], order[last] = self.products[order[last]], self.found[order[last]]
+        for a in range(self.count):
+            self.products[a], self.found[a] = keys[size - a - 1], order[size - a - 1]
+        return self.count

@@ -1,0 +1,17 @@
+from robustpen.solvers.core.objective cimport Objective
+from robustpen.solvers.core.solver cimport ColumnSet
+
+
+cdef class Screening:
+    cdef Objective objective
+    cdef bint keeps_all, adaptive
+    # The gradient at the last solution, its alpha, and the bound on how fast it changes.
+    cdef double[::1] gradient
+    cdef double alpha, slope
+    cdef double[::1] inverse_l1
+    cdef int[::1] eligible
+
+    # Take note of the gradient at a solution; `alpha` is the one it solves.
+    cdef void observe(self, const double* gradient, double alpha, bint on_path) noexcept nogil
+    # Fill `working` with the columns that the rule keeps at the objective's alpha.
+    cdef void choose(self, ColumnSet working) noexcept nogil

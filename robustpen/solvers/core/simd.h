@@ -1,0 +1,39 @@
+/* The short vector loops, as a table of functions that is chosen at run time.
+ *
+ * simd_loops.h is compiled once for any CPU and, under GCC and Clang on x86-64, once more for
+ * AVX2 with FMA. simd_avx2.h holds the few loops that compilers do not vectorise well.
+ */
+#ifndef ROBUSTPEN_SIMD_H
+#define ROBUSTPEN_SIMD_H
+
+#include <math.h>
+#include <stddef.h>
+
+typedef struct {
+    const char *name;
+    double (*dot)(int, const double *, const double *);
+    void (*axpy)(int, double, const double *, double *);
+    void (*scale)(int, double, const double *, double *);
+    void (*dots)(int, int, const double **, const double *, double *);
+    void (*combine)(int, int, const double **, const double *, double *);
+    void (*rotate)(int, double, double, double, double *, double *);
+    void (*extent)(int, const double *, const double *, double *);
+    double (*variance)(int, const double *, const double *, double, double);
+    void (*standardise)(int, double *, const double *, double, double);
+    void (*quantise)(int, const double *, double, short *);
+    void (*sketch_dots)(int, int, const short *, const int *, const short *, double, double *);
+    int (*select_above)(int, const double *, const double *, double, double, int *);
+    int (*select_below)(int, const double *, double, int *);
+    double (*max_change)(int, const double *, const double *, const double *);
+    double (*clip)(int, const double *, const double *, const double *, double *);
+    void (*huber_slope)(int, const double *, const double *, const double *, const double *,
+                        const double *, double, double *);
+    void (*huber_sums)(int, const double *, const double *, const double *, double *, double *);
+    void (*margins)(int, const double *, const double *, const double *, const double *, double *);
+    double (*breakpoints)(int, const double *, const double *, const double *, double, double,
+                          double *);
+    double (*minimum)(int, const double *);
+    void (*prefetch)(int, const double *);
+} Kernels;
+
+#endif

@@ -1,0 +1,166 @@
+/* AVX2 bodies of the kernels that compilers do not vectorise well from simd_loops.h. */
+#include <immintrin.h>
+
+#define LOAD _mm256_loadu_pd
+#define SPREAD _mm256_set1_pd
+#define FMA _mm256_fmadd_pd
+#define ABS(x) _mm256_andnot_pd(SPREAD(-0.0), x)
+#define LOAD_SHORTS(p) _mm256_loadu_si256((const __m256i *)(p))
+/* Folds the four lanes of x into one number with the 128-bit operation OP. */
+#define FOLD(name, OP)                                                           \
+    LOOP inline double name(__m256d x)                                           \
+    {                                                                            \
+        __m128d pair = OP(_mm256_castpd256_pd128(x), _mm256_extractf128_pd(x, 1)); \
+        return _mm_cvtsd_f64(OP(pair, _mm_unpackhi_pd(pair, pair)));             \
+    }
+FOLD(lane_sum, _mm_add_pd)
+FOLD(lane_min, _mm_min_pd)
+FOLD(lane_max, _mm_max_pd)
+
+LOOP double avx2_dot(int n, const double *x, const double *y)
+{
+    __m256d a = SPREAD(0), b = a, c = a, d = a;
+    int i = 0;
+    for (; i + 16 <= n; i += 16) {
+        a = FMA(LOAD(x + i), LOAD(y + i), a);
+        b = FMA(LOAD(x + i + 4), LOAD(y + i + 4), b);
+        c = FMA(LOAD(x + i + 8), LOAD(y + i + 8), c);
+        d = FMA(LOAD(x + i + 12), LOAD(y + i + 12), d);
+    }
+    for (; i + 4 <= n; i += 4) a = FMA(LOAD(x + i), LOAD(y + i), a);
+    return lane_sum((a + b) + (c + d)) + plain_dot(n - i, x + i, y + i);
+}
+
+LOOP void avx2_axpy(int n, double a, const double *x, double *y)
+{
+    __m256d k = SPREAD(a);
+    int i = 0;
+    for (; i + 8 <= n; i += 8) {
+        _mm256_storeu_pd(y + i, FMA(k, LOAD(x + i), LOAD(y + i)));
+        _mm256_storeu_pd(y + i + 4, FMA(k, LOAD(x + i + 4), LOAD(y + i + 4)));
+    }
+    if (i + 4 <= n) _mm256_storeu_pd(y + i, FMA(k, LOAD(x + i), LOAD(y + i))), i += 4;
+    for (; i < n; i++) y[i] += a * x[i];
+}
+
+LOOP void avx2_dots(int n, int m, const double **columns, const double *u, double *out)
+{
+    int j = 0;
+    for (; j + 4 <= m; j += 4) {
+        const double *p = columns[j], *q = columns[j + 1], *r = columns[j + 2], *s = columns[j + 3];
+        __m256d a = SPREAD(0), b = a, c = a, d = a, total;
+        int i = 0;
+        for (; i + 4 <= n; i += 4) {
+            __m256d v = LOAD(u + i);
+            a = FMA(LOAD(p + i), v, a), b = FMA(LOAD(q + i), v, b);
+            c = FMA(LOAD(r + i), v, c), d = FMA(LOAD(s + i), v, d);
+        }
+        a = _mm256_hadd_pd(a, b), c = _mm256_hadd_pd(c, d);
+        total = _mm256_permute2f128_pd(a, c, 0x20) + _mm256_permute2f128_pd(a, c, 0x31);
+        for (; i < n; i++) total = FMA(_mm256_set_pd(s[i], r[i], q[i], p[i]), SPREAD(u[i]), total);
+        _mm256_storeu_pd(out + j, total);
+    }
+    for (; j < m; j++) out[j] = avx2_dot(n, columns[j], u);
+}
+
+LOOP void avx2_quantise(int n, const double *x, double factor, short *out)
+{
+    int i = 0;
+    for (; i + 8 <= n; i += 8) {
+        __m128i low = _mm256_cvtpd_epi32(LOAD(x + i) * SPREAD(factor));
+        __m128i high = _mm256_cvtpd_epi32(LOAD(x + i + 4) * SPREAD(factor));
+        _mm_storeu_si128((__m128i *)(out + i), _mm_packs_epi32(low, high));
+    }
+    for (; i < n; i++) out[i] = (short)_mm_cvtsd_si32(_mm_set_sd(x[i] * factor));
+}
+
+LOOP void avx2_sketch_dots(int n, int m, const short *sketch, const int *which, const short *u,
+                           double factor, double *out)
+{
+#define COLUMN(j) (sketch + (size_t)n * (which ? which[j] : (j)))
+#define ADD_PRODUCT(sum, p) sum = _mm256_add_epi32(sum, _mm256_madd_epi16(LOAD_SHORTS(p + i), v))
+    int j = 0;
+    for (; j + 4 <= m; j += 4) {
+        const short *p = COLUMN(j), *q = COLUMN(j + 1), *r = COLUMN(j + 2), *s = COLUMN(j + 3);
+        __m256i a = _mm256_setzero_si256(), b = a, c = a, d = a;
+        __m128i total;
+        for (int i = 0; i < n; i += 16) {
+            __m256i v = LOAD_SHORTS(u + i);
+            ADD_PRODUCT(a, p), ADD_PRODUCT(b, q), ADD_PRODUCT(c, r), ADD_PRODUCT(d, s);
+        }
+        a = _mm256_hadd_epi32(_mm256_hadd_epi32(a, b), _mm256_hadd_epi32(c, d));
+        total = _mm_add_epi32(_mm256_castsi256_si128(a), _mm256_extracti128_si256(a, 1));
+        _mm256_storeu_pd(out + j, _mm256_cvtepi32_pd(total) * SPREAD(factor));
+    }
+    for (; j < m; j++) plain_sketch_dots(n, 1, COLUMN(j), NULL, u, factor, out + j);
+#undef COLUMN
+#undef ADD_PRODUCT
+}
+
+LOOP inline int list_bits(int mask, int first, int *out, int found)
+{
+    for (; mask; mask &= mask - 1) out[found++] = first + __builtin_ctz(mask);
+    return found;
+}
+
+LOOP int avx2_select_above(int n, const double *g, const double *v, double level, double slack,
+                           int *out)
+{
+#define ABOVE(i) \
+    _mm256_movemask_pd(_mm256_cmp_pd(ABS(LOAD(g + i)), level * LOAD(v + i) - slack, _CMP_GE_OQ))
+    int i = 0, found = 0;
+    for (; i + 16 <= n; i += 16)
+        found = list_bits(ABOVE(i) | ABOVE(i + 4) << 4 | ABOVE(i + 8) << 8 | ABOVE(i + 12) << 12,
+                          i, out, found);
+    for (; i < n; i++)
+        if (fabs(g[i]) >= level * v[i] - slack) out[found++] = i;
+    return found;
+#undef ABOVE
+}
+
+LOOP int avx2_select_below(int n, const double *x, double level, int *out)
+{
+#define BELOW(i) _mm256_movemask_pd(_mm256_cmp_pd(LOAD(x + i), SPREAD(level), _CMP_LE_OQ))
+    int i = 0, found = 0;
+    for (; i + 16 <= n; i += 16)
+        found = list_bits(BELOW(i) | BELOW(i + 4) << 4 | BELOW(i + 8) << 8 | BELOW(i + 12) << 12,
+                          i, out, found);
+    for (; i < n; i++)
+        if (x[i] <= level) out[found++] = i;
+    return found;
+#undef BELOW
+}
+
+LOOP void avx2_extent(int n, const double *x, const double *w, double *out)
+{
+    __m256d first = SPREAD(x[0]), low = first, high = first, sum = SPREAD(0);
+    int i = 0;
+    for (; i + 4 <= n; i += 4) {
+        __m256d v = LOAD(x + i);
+        low = _mm256_min_pd(low, v), high = _mm256_max_pd(high, v);
+        sum = FMA(LOAD(w + i), v - first, sum);
+    }
+    out[0] = lane_min(low), out[1] = lane_max(high), out[2] = lane_sum(sum);
+    for (; i < n; i++) {
+        out[0] = LESSER(out[0], x[i]), out[1] = GREATER(out[1], x[i]);
+        out[2] += w[i] * (x[i] - x[0]);
+    }
+    out[2] += x[0];
+}
+
+LOOP double avx2_max_change(int n, const double *a, const double *b, const double *factor)
+{
+    __m256d most = SPREAD(0);
+    int i = 0;
+    for (; i + 4 <= n; i += 4)
+        most = _mm256_max_pd(ABS(LOAD(a + i) - LOAD(b + i)) * LOAD(factor + i), most);
+    return GREATER(lane_max(most), plain_max_change(n - i, a + i, b + i, factor + i));
+}
+
+LOOP double avx2_minimum(int n, const double *x)
+{
+    __m256d least = SPREAD(HUGE_VAL);
+    int i = 0;
+    for (; i + 4 <= n; i += 4) least = _mm256_min_pd(LOAD(x + i), least);
+    return LESSER(lane_min(least), plain_minimum(n - i, x + i));
+}

@@ -1,0 +1,38 @@
+"""Grids of alphas."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from robustpen import checks
+from robustpen.solvers.problem import Problem
+
+
+def default_grid(
+    problem: Problem, top: float, n_alphas: int = 100, alpha_min_ratio: float | None = None
+) -> np.ndarray:
+    """Return log-spaced alphas from ``top`` down to 0.05 of it where p > n, else 0.001."""
+    n_alphas = checks.count("n_alphas", n_alphas)
+    if alpha_min_ratio is None:
+        alpha_min_ratio = 0.05 if problem.p > problem.n else 0.001
+    ratio = checks.number("alpha_min_ratio", alpha_min_ratio, 0.0, 1.0)
+    return top * ratio ** (np.arange(n_alphas) / max(n_alphas - 1, 1))
+
+
+def with_descent(problem: Problem, alphas: np.ndarray, top: float) -> tuple[np.ndarray, np.ndarray]:
+    """Fill the wide gaps between ``top`` and ``alphas`` with the points of the default grid.
+
+    Returns the longer grid and the positions of ``alphas`` in it. Below the default grid the
+    filling goes on in halves, to a thousandth of its end.
+    """
+    grid = default_grid(problem, top)
+    filling = np.concatenate([grid[1:], grid[-1] * 0.5 ** np.arange(1, 11)])
+    ends = np.concatenate([[np.inf], alphas, [np.inf]])
+    after = np.searchsorted(-alphas, -filling)
+    above, below = np.minimum(ends[after], top), ends[after + 1]
+    # The first gap is always filled, so that one alpha of the default grid gets the path's answer.
+    wide = (below < 0.8 * above) | (after == 0)
+    filling = filling[wide & (filling > below * (1 + 1e-9))]
+    steps = np.concatenate([alphas, filling])
+    order = np.argsort(-steps, kind="stable")
+    return steps[order], np.flatnonzero(order < len(alphas))

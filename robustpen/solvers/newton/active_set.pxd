@@ -1,0 +1,46 @@
+from robustpen.solvers.core.scanner cimport Scanner
+from robustpen.solvers.core.solver cimport Solver
+from robustpen.solvers.newton.system cimport System
+
+
+# The objective along a direction d, apart from the loss.
+cdef struct Line:
+    double descent  # minus the slope at t = 0, loss included
+    double ridge  # the curvature of the penalty
+    double reach  # the t at which the first coefficient reaches zero
+
+
+cdef class ActiveSet(Solver):
+    cdef System system
+    cdef int system_kind
+    cdef Scanner scanner
+    cdef double[::1] h  # the curvature of each row, as the system has it
+    # By position in `support`.
+    cdef double[::1] gradient, direction, values
+    cdef signed char[::1] signs  # by column
+    cdef int[::1] outside
+    cdef double score_length  # of the rows' scores
+    cdef bint set_changed  # since the last step
+    cdef bint scans_freely  # find_violators costs next to nothing
+    cdef int patience  # steps without progress before giving up
+
+    # Steps that a subclass supplies.
+    # Bring the rows up to date with `values`, at the start of a solve.
+    cdef int prepare(self) except -1 nogil
+    # gradient[a] = active column a times the scores.
+    cdef void correlate(self) noexcept nogil
+    # Leave in the scanner the `count` outside columns that may break their condition.
+    cdef int find_violators(self, int count) except -1 nogil
+    # Choose t <= reach along `direction`, move the rows there, and set *t. Returns whether the
+    # step did more than polish the last digits.
+    cdef int advance(self, Line line, double* t) except -1 nogil
+    cdef double target(self) noexcept nogil
+    cdef int find_direction(self) except -1 nogil
+
+    cdef void gather_values(self) noexcept nogil
+    cdef double refresh_gradient(self) noexcept nogil
+    cdef double admit(self, double slack) except -1 nogil
+    cdef int choose_system(self, int size) except -1 nogil
+    cdef void drop(self, int a) noexcept nogil
+    cdef bint has_kink(self, int j) noexcept nogil
+    cdef int step(self) except -1 nogil

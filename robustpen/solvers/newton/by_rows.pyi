@@ -1,0 +1,3 @@
+from robustpen.solvers.newton.active_set import ActiveSet
+
+class RowNewton(ActiveSet): ...

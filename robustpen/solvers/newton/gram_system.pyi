@@ -1,0 +1,3 @@
+from robustpen.solvers.newton.system import DirectSystem
+
+class GramSystem(DirectSystem): ...

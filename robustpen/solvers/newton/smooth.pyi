@@ -1,0 +1,3 @@
+from robustpen.solvers.newton.by_rows import RowNewton
+
+class SmoothNewton(RowNewton): ...

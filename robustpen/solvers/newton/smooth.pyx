@@ -1,0 +1,106 @@
+"""Active-set descent for the redescending losses.
+
+Their curvature changes at every step, and factoring it again costs many steps. So a factor of an
+older curvature preconditions conjugate gradients, and is renewed once it has grown too poor.
+A step is taken only if it lowers the objective.
+"""
+
+from libc.math cimport INFINITY, sqrt
+from libc.string cimport memcpy
+
+from robustpen.solvers.core.kernels cimport scratch, vec
+from robustpen.solvers.core.objective cimport Objective
+from robustpen.solvers.newton.active_set cimport Line
+from robustpen.solvers.newton.by_rows cimport RowNewton
+
+
+cdef class SmoothNewton(RowNewton):
+    cdef double[::1] weight, curvature, moved
+    cdef double loss
+    # The last direction and gradient, and that gradient's product with its preconditioned self.
+    cdef double[::1] last_direction, last_gradient
+    cdef double last_product
+    cdef int slow_steps
+
+    def __init__(self, Objective objective):
+        RowNewton.__init__(self, objective)
+        self.weight, self.curvature, self.moved = scratch(self.n), scratch(self.n), scratch(self.n)
+        self.last_direction, self.last_gradient = scratch(self.p), scratch(self.p)
+        self.patience = 20
+
+    cdef double target(self) noexcept nogil:
+        return max(1e-2 * self.tol * self.gradient_unit, 4e-16 * self.score_length)
+
+    cdef void score_rows(self, const double* r) noexcept nogil:
+        self.loss = self.objective.shape.evaluate(
+            self.n, r, &self.objective.hi[0], &self.u[0], &self.weight[0], &self.curvature[0]
+        )
+        self.score_length = sqrt(vec.dot(self.n, &self.u[0], &self.u[0]))
+
+    cdef void renew_curvature(self) noexcept nogil:
+        cdef int i
+        for i in range(self.n):
+            self.h[i] = max(self.curvature[i], 0.05 * self.weight[i])
+            self.h[i] *= self.h[i] > 1e-100  # subnormal numbers are slow
+        self.system.stale = self.set_changed = True
+        self.slow_steps = 0
+
+    cdef int prepare(self) except -1 nogil:
+        self.compute_residual()
+        self.score_rows(&self.r[0])
+        self.set_changed = True
+        if self.system.stale or self.objective.has_ridge:
+            self.renew_curvature()
+        return 0
+
+    cdef int find_direction(self) except -1 nogil:
+        """The preconditioned Polak-Ribière direction, restarted when the active set changes."""
+        cdef int k = self.support.size
+        cdef double* d = &self.direction[0]
+        if self.slow_steps > 2 + k // 6:
+            self.renew_curvature()
+        RowNewton.find_direction(self)
+        cdef double mix, product = vec.dot(k, &self.gradient[0], d)
+        if not self.set_changed:
+            self.slow_steps += product > 1e-2 * self.last_product
+            mix = (product - vec.dot(k, &self.last_gradient[0], d)) / self.last_product
+            if mix > 0 and mix * vec.dot(k, &self.gradient[0], &self.last_direction[0]) > (
+                -product / 2
+            ):
+                vec.axpy(k, mix, &self.last_direction[0], d)
+        self.last_product = product
+        memcpy(&self.last_gradient[0], &self.gradient[0], k * sizeof(double))
+        memcpy(&self.last_direction[0], d, k * sizeof(double))
+        return 0
+
+    cdef double value_at(self, Line line, double penalty_slope, double t) noexcept nogil:
+        """Score the rows at step t, and return the objective less the penalty at t = 0."""
+        memcpy(&self.moved[0], &self.r[0], self.n * sizeof(double))
+        vec.axpy(self.n, -t, &self.s[0], &self.moved[0])
+        self.score_rows(&self.moved[0])
+        return self.loss + t * (penalty_slope + t * line.ridge / 2)
+
+    cdef int advance(self, Line line, double* t) except -1 nogil:
+        cdef const double* s = &self.s[0]
+        cdef double before = self.loss, true_curvature = line.ridge, upper = line.ridge
+        cdef int i
+        self.compute_change()
+        for i in range(self.n):
+            true_curvature += self.curvature[i] * s[i] * s[i]
+            upper += self.weight[i] * s[i] * s[i]
+        cdef double penalty_slope = vec.dot(self.n, s, &self.u[0]) - line.descent
+        # The quadratic with the weights lies above the objective, so its minimum is a safe step.
+        cdef double safe = min(line.descent / upper, line.reach)
+        if safe == INFINITY:
+            return False
+        t[0] = min(line.descent / max(true_curvature, upper / 50), line.reach)
+        # Where the gain is too small to show in the objective, the step is far too short for the
+        # curvature to change along it.
+        cdef bint visible = t[0] * line.descent > 1e-13 * before
+        while self.value_at(line, penalty_slope, t[0]) > before - 0.1 * t[0] * line.descent and (
+            visible and t[0] > safe
+        ):
+            t[0] = max(t[0] / 3, safe)
+        memcpy(&self.r[0], &self.moved[0], self.n * sizeof(double))
+        self.objective.tick(50 * self.n)
+        return visible

@@ -1,0 +1,36 @@
+from robustpen.solvers.core.cholesky cimport Cholesky
+from robustpen.solvers.core.columns cimport Columns
+from robustpen.solvers.core.objective cimport Objective
+from robustpen.solvers.core.solver cimport ColumnSet
+
+
+cdef class System:
+    cdef Objective objective
+    cdef Columns columns
+    cdef ColumnSet active
+    cdef double[::1] h
+    cdef bint stale
+    cdef double[::1] by_row, by_column
+
+    # The last active column is new. False if it depends on the others.
+    cdef int grow(self) except -1 nogil
+    # The active column at position a is about to go.
+    cdef void shrink(self, int a) noexcept nogil
+    # h of the listed rows has turned from 0 to 1 or back.
+    cdef void flip(self, const int* rows, int m) noexcept nogil
+    # Overwrite the gradient x with the Newton direction.
+    cdef int solve(self, double* x) except -1 nogil
+    cdef double ridge(self, int a) noexcept nogil
+
+
+cdef class DirectSystem(System):
+    cdef Cholesky factor
+    cdef double alpha, damping
+
+    cdef int refresh(self) except -1 nogil
+    # Write the lower triangle of the matrix, without the ridge part, into the factor's storage.
+    cdef int fill(self) except -1 nogil
+    cdef void last_column(self, double* out) noexcept nogil
+    # How many flipped rows cost as much as starting afresh.
+    cdef double affordable_flips(self) noexcept nogil
+    cdef void row(self, int i, double* out) noexcept nogil

@@ -1,0 +1,109 @@
+"""The Newton system (Z' diag(h) Z + ridge) d = gradient, over the active columns."""
+
+from robustpen.solvers.core.kernels cimport scratch
+
+# With fewer inliers than columns the matrix is singular. This much on the diagonal makes d follow
+# the null space, along which the line search runs to the next kink.
+cdef double DAMPING = 1e-13
+# A column whose squared distance from the span of the others is below this depends on them.
+cdef double DEPENDENT = 1e-9
+
+
+cdef class System:
+    """Shares ``active`` and ``h`` with its solver, which reports each change or sets ``stale``."""
+
+    def __init__(self, Objective objective, ColumnSet active, h):
+        self.objective, self.columns = objective, objective.columns
+        self.active, self.h, self.stale = active, h, True
+        self.by_row, self.by_column = scratch(objective.n), scratch(objective.p)
+
+    cdef int grow(self) except -1 nogil:
+        return True
+
+    cdef void shrink(self, int a) noexcept nogil:
+        pass
+
+    cdef void flip(self, const int* rows, int m) noexcept nogil:
+        self.stale = self.stale or m > 0
+
+    cdef int solve(self, double* x) except -1 nogil:
+        with gil:
+            raise NotImplementedError
+
+    cdef double ridge(self, int a) noexcept nogil:
+        return self.objective.alpha * self.objective.l2[self.active.items[a]]
+
+
+cdef class DirectSystem(System):
+    """A Cholesky factor, updated as columns come and go and rows cross a threshold."""
+
+    def __init__(self, Objective objective, ColumnSet active, h):
+        System.__init__(self, objective, active, h)
+        self.factor = Cholesky()
+
+    cdef int refresh(self) except -1 nogil:
+        cdef int a, k = self.active.size
+        self.factor.reserve(k + 1)
+        self.damping, self.alpha, self.stale = DAMPING, self.objective.alpha, False
+        while self.damping < 1e10:
+            self.fill()
+            for a in range(k):
+                self.factor.column(a)[a] += self.ridge(a) + self.damping
+            self.objective.tick(<double>k * k * (k + self.columns.column_cost) / 4)
+            if self.factor.factor(k):
+                break
+            self.damping *= 100
+        return 0
+
+    cdef int fill(self) except -1 nogil:
+        return self.columns.gram(&self.active.items[0], self.active.size, &self.h[0],
+                                 self.factor.column(0), self.factor.ld)
+
+    cdef void last_column(self, double* out) noexcept nogil:
+        cdef int i, k = self.active.size
+        cdef double* weighted = &self.by_row[0]
+        cdef const double* h = &self.h[0]
+        cdef const double* z = self.columns.column(self.active.items[k - 1], weighted)
+        for i in range(self.columns.n):
+            weighted[i] = h[i] * z[i]
+        self.columns.multiply(&self.active.items[0], k, weighted, out)
+
+    cdef double affordable_flips(self) noexcept nogil:
+        return 4 + self.columns.column_cost / 12 + self.active.size / 12.
+
+    cdef void row(self, int i, double* out) noexcept nogil:
+        self.columns.row(i, &self.active.items[0], self.active.size, out)
+
+    cdef int grow(self) except -1 nogil:
+        cdef int last = self.active.size - 1
+        if self.stale or (self.objective.has_ridge and self.alpha != self.objective.alpha):
+            self.active.size = last
+            self.refresh()
+            self.active.size = last + 1
+        self.factor.reserve(last + 1)
+        self.last_column(&self.by_column[0])
+        self.by_column[last] += self.ridge(last) + self.damping
+        self.objective.tick(last * (last + self.columns.column_cost))
+        return self.factor.append(&self.by_column[0], self.damping) > DEPENDENT or (
+            self.ridge(last) > 0
+        )
+
+    cdef void shrink(self, int a) noexcept nogil:
+        if not self.stale:
+            self.factor.remove(a, &self.by_column[0])
+
+    cdef void flip(self, const int* rows, int m) noexcept nogil:
+        cdef int b, joined
+        self.stale = self.stale or m > self.affordable_flips()
+        # Rows that join go first, so that the matrix stays as definite as it can.
+        for joined in range(1, -1, -1):
+            for b in range(m):
+                if not self.stale and self.h[rows[b]] == joined:
+                    self.row(rows[b], &self.by_column[0])
+                    self.stale = not self.factor.update(&self.by_column[0], 2 * joined - 1, 0)
+
+    cdef int solve(self, double* x) except -1 nogil:
+        if self.stale or (self.objective.has_ridge and self.alpha != self.objective.alpha):
+            self.refresh()
+        self.factor.solve(x)
+        return 0

@@ -1,0 +1,209 @@
+"""The quantile lasso by the primal simplex method, warm from the last vertex.
+
+Ties make vertices degenerate, so it pivots on a response with a tiny, fixed perturbation and then
+reads the final basis with the true one. The dual point does not depend on the response, and the
+perturbation shrinks until the basis is optimal for both.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.string cimport memcpy, memset
+
+from robustpen.solvers.core.kernels cimport ints, scratch, vec
+from robustpen.solvers.core.objective cimport Objective
+from robustpen.solvers.core.scanner cimport Scanner
+from robustpen.solvers.core.solver cimport Solver
+from robustpen.solvers.quantile.band cimport Band
+from robustpen.solvers.quantile.basis cimport Basis
+from robustpen.solvers.quantile.tableau cimport OPTIMAL, UNBOUNDED, Outcome, Tableau
+
+cdef enum:
+    REPAIRS = 4
+
+
+cdef double jitter(unsigned long long i) noexcept nogil:
+    """A fixed pseudo-random number between -1 and 1 for row i (the SplitMix64 finaliser)."""
+    i = (i + 1) * 0x9E3779B97F4A7C15ULL
+    i = (i ^ (i >> 30)) * 0xBF58476D1CE4E5B9ULL
+    i = (i ^ (i >> 27)) * 0x94D049BB133111EBULL
+    return ((i ^ (i >> 31)) >> 11) / 4503599627370496.0 - 1
+
+
+cdef class Simplex(Solver):
+    cdef Basis basis
+    cdef Tableau tableau
+    cdef Band band
+    cdef Scanner scanner
+    cdef bint stale
+    cdef double perturbation, price_tol
+    cdef double[::1] y, r, values, correction
+    cdef int[::1] outside
+
+    def __init__(self, Objective objective):
+        Solver.__init__(self, objective)
+        self.basis, self.band, self.scanner = Basis(objective), Band(objective), Scanner(objective)
+        self.tableau = self.basis.tableau
+        self.y, self.r, self.correction = scratch(self.n), scratch(self.n), scratch(self.n)
+        self.values, self.outside = scratch(self.p), ints(self.p)
+        self.perturb(1e-9)
+        # Relative to the usual length of the dual point.
+        self.price_tol = 1e-12 * sqrt(-vec.dot(self.n, &objective.lo[0], &objective.hi[0]))
+
+    cdef void perturb(self, double size) noexcept nogil:
+        cdef int i
+        self.perturbation, self.stale = size, True
+        for i in range(self.n):
+            self.y[i] = self.objective.y[i] + (
+                size * self.objective.y_scale * self.columns.root_w[i] * jitter(i)
+            )
+
+    cdef int restart(self) except -1 nogil:
+        """Begin at the empty vertex: a few pivots for each column find the start again."""
+        cdef int k = self.nonzeros(&self.outside[0], &self.values[0])
+        self.basis.size, self.stale = 0, True
+        self.compute_residual(&self.outside[0], k)
+        self.band.forget(&self.r[0])
+        return 0
+
+    cdef void compute_residual(self, const int* which, int k) noexcept nogil:
+        memcpy(&self.r[0], &self.y[0], self.n * sizeof(double))
+        self.columns.accumulate(which, k, &self.values[0], -1, &self.r[0])
+
+    cdef int solve(self) except -1 nogil:
+        cdef int repairs = 0
+        cdef bint settled = False
+        self.stale = self.stale or self.attempt > 0
+        self.band.predict()
+        while not settled:
+            self.prepare()
+            if self.optimise() == UNBOUNDED:
+                # The band was too narrow to hold the fit; with all rows, only drift can do this.
+                repairs += not self.basis.has_outside
+                self.band.wanted, self.stale = 3 * self.band.wanted + 32, True
+                if repairs <= REPAIRS:
+                    continue
+            if not self.accept_band():
+                continue
+            repairs += 1
+            settled = self.read_vertex() or repairs > REPAIRS or self.iterations >= self.max_iter
+        self.band.remember(&self.r[0])
+        return 0
+
+    cdef int prepare(self) except -1 nogil:
+        cdef bint was_banded = self.basis.has_outside
+        self.band.choose(&self.basis.zeros[0], self.basis.size, &self.basis.outside_scores[0])
+        self.basis.has_outside = self.band.count < self.n
+        if self.stale or was_banded or self.basis.has_outside:
+            self.basis.rebuild(&self.band.rows[0], self.band.count, &self.y[0])
+            memcpy(&self.dual[0], &self.basis.outside_scores[0], self.n * sizeof(double))
+        else:
+            self.basis.set_costs()
+        self.stale = False
+        return 0
+
+    cdef int optimise(self) except -1 nogil:
+        """Pivot on the loaded columns, and load more, until no working column can improve."""
+        cdef double tol = self.price_tol
+        cdef Outcome outcome
+        self.load_candidates(tol)
+        while self.iterations < self.max_iter:
+            outcome = self.tableau.improve(tol)
+            if outcome == UNBOUNDED:
+                return UNBOUNDED
+            if outcome == OPTIMAL:
+                if not self.load_candidates(tol):
+                    break
+            else:
+                self.iterations += 1
+                self.objective.tick(<double>self.tableau.slots * (self.tableau.width + 20))
+        return OPTIMAL
+
+    cdef int load_candidates(self, double tol) except -1 nogil:
+        """Swap slack columns for the worst violators; return whether there were any."""
+        cdef double alpha = self.objective.alpha
+        cdef int b, count
+        self.basis.write_scores(&self.dual[0])
+        count = self.working.without(self.basis.loaded, &self.outside[0])
+        self.scanner.scan(&self.outside[0], count, &self.dual[0], alpha)
+        if not self.scanner.keep_worst(alpha, 4 * tol, 8 + self.tableau.width // 6):
+            return False
+        self.basis.unload(0.9)
+        for b in range(self.scanner.count):
+            self.basis.load(self.scanner.found[b])
+        return True
+
+    cdef bint accept_band(self) noexcept nogil:
+        """Compute all residuals; False if rows outside the band changed side."""
+        cdef int slot, k = 0
+        for slot in range(self.tableau.slots):
+            if self.tableau.basic[slot] < self.p:
+                self.outside[k], self.values[k] = self.tableau.basic[slot], self.tableau.value[slot]
+                k += 1
+        self.compute_residual(&self.outside[0], k)
+        cdef int wrong = 0
+        if self.basis.has_outside and self.iterations < self.max_iter:
+            wrong = self.band.take_in_wrong(&self.r[0], &self.basis.outside_scores[0])
+        if wrong > self.band.count // 4:
+            self.band.predict()  # a wild vertex: go back to the saved one
+            self.band.wanted = 3 * self.band.wanted + 32
+        else:
+            self.basis.save_vertex()
+            self.band.wanted += 4 * wrong + (wrong > 0) * self.band.wanted / 4
+        return wrong == 0
+
+    cdef bint read_vertex(self) noexcept nogil:
+        """Set ``coef`` and ``dual`` for the true response; False if the basis needs repair."""
+        cdef double drift = self.refine_dual()
+        cdef double misfit = self.read_coefficients()
+        if misfit > 1e-11 and self.perturbation > 2e-15:
+            self.perturb(self.perturbation / 1000)
+        self.stale = self.stale or drift > 1e-10
+        return not self.stale
+
+    cdef double refine_dual(self) noexcept nogil:
+        """One step of iterative refinement; returns the error it found, a measure of drift."""
+        cdef double* error = &self.correction[0]
+        cdef double* products = &self.basis.by_slot[0]
+        cdef double drift = 0
+        cdef int slot, c, j, a = 0
+        self.basis.write_scores(&self.dual[0])
+        self.columns.multiply(&self.basis.active[0], self.basis.size, &self.dual[0], products)
+        memset(error, 0, self.tableau.slots * sizeof(double))
+        for slot in range(self.tableau.slots):
+            j = self.tableau.basic[slot]
+            if j < self.p:
+                error[slot] = self.tableau.cost[slot] + self.basis.pull[j] - products[a]
+                drift, a = max(drift, fabs(error[slot])), a + 1
+        self.tableau.multiply(error, products)
+        for c in range(self.tableau.width):
+            if self.tableau.nonbasic[c] >= self.p:
+                self.dual[self.tableau.nonbasic[c] - self.p] += products[c]
+        return drift
+
+    cdef double read_coefficients(self) noexcept nogil:
+        """Remove the perturbation; return the relative cost of values left on the wrong side."""
+        cdef double* true_r = &self.basis.by_row[0]
+        cdef double* exact = &self.correction[0]
+        cdef double cost, wrong = 0, total = 1e-4 * self.objective.y_scale, length = 0
+        cdef int slot, j, i
+        for i in range(self.n):
+            true_r[i] = self.r[i] - (self.y[i] - self.objective.y[i])
+        self.basis.represent(true_r, exact)
+        for slot in range(self.tableau.slots):
+            if self.tableau.basic[slot] < self.p:
+                exact[slot] += self.tableau.value[slot]
+                length += fabs(exact[slot])
+        self.clear()
+        for slot in range(self.tableau.slots):
+            j = self.tableau.basic[slot]
+            # A degenerate coefficient is zero but for rounding, and must not count as selected.
+            if j < self.p and fabs(exact[slot]) > 1e-14 * length + 1e-13 * self.objective.y_scale:
+                self.coef[j] = exact[slot]
+                self.support.add(j)
+            cost = (self.tableau.above[slot] - self.tableau.below[slot]) * min(
+                fabs(exact[slot]), 100 * self.objective.y_scale * (
+                    1 if j < self.p else self.columns.root_w[j - self.p]
+                )
+            )
+            total += cost
+            wrong += cost * (self.tableau.side[slot] * exact[slot] < 0)
+        return wrong / total

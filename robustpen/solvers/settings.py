@@ -1,0 +1,59 @@
+"""The user's choices about how to solve."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from robustpen import checks
+from robustpen.losses import Loss
+from robustpen.penalties import Penalty
+from robustpen.solvers.table import METHODS, Method
+
+SCREENING_RULES = ("adaptive", "strong", "none")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The solver arguments of the fitting methods; ``None`` means the solver's own default."""
+
+    solver: str = "auto"
+    screening: str = "adaptive"
+    tol: float | None = None
+    max_iter: int | None = None
+    solver_options: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("screening", self.screening, SCREENING_RULES)
+        if self.tol is not None:
+            checks.number("tol", self.tol, 0.0)
+        if self.max_iter is not None:
+            checks.count("max_iter", self.max_iter)
+        if not isinstance(self.solver_options, Mapping | None):
+            raise TypeError(f"solver_options must be a dict, not {self.solver_options!r}")
+
+    def check(self, loss: Loss, penalty: Penalty) -> Method:
+        """Return the method to use, or raise a ValueError that lists those that fit."""
+        for_loss = [method for method in METHODS if method.family == loss.family]
+        fitting = [method for method in for_loss if method.takes_ridge or penalty.l1_ratio == 1]
+        for method in fitting:
+            if self.solver in ("auto", method.name):
+                self.options_for(method)
+                return method
+        misfit = any(self.solver == method.name for method in for_loss)
+        reason = "a ridge part (l1_ratio < 1)" if misfit else f"the {loss.name} loss"
+        names = ", ".join(repr(name) for name in ["auto", *(method.name for method in fitting)])
+        raise ValueError(f"solver {self.solver!r} does not fit {reason}: use one of {names}")
+
+    def options_for(self, method: Method) -> dict[str, Any]:
+        """Return the checked ``solver_options``."""
+        given = self.solver_options or {}
+        for name in given:
+            if name not in method.options:
+                known = ", ".join(map(repr, method.options)) or "none"
+                raise ValueError(
+                    f"solver_options has the unknown option {name!r}: "
+                    f"solver {method.name!r} takes {known}"
+                )
+        return {name: method.options[name](name, value) for name, value in given.items()}

@@ -1,0 +1,65 @@
+"""Keep BLAS from oversubscribing the cores, and stop solvers that run on other threads."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_local = threading.local()
+
+
+class _SingleBlasThread:
+    """The BLAS thread count is global, so only the last user to leave may restore it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._controller: Any = None
+        self._limiter: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                if self._controller is None:
+                    from threadpoolctl import ThreadpoolController
+
+                    self._controller = ThreadpoolController().select(user_api="blas")
+                self._limiter = self._controller.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limiter.restore_original_limits()
+
+
+_SINGLE = _SingleBlasThread()
+
+
+def single_blas_thread() -> _SingleBlasThread:
+    """Return a re-entrant context in which BLAS uses one thread.
+
+    The solvers' BLAS calls are too short to gain from more, and rounding would depend on the count.
+    """
+    return _SINGLE
+
+
+def raise_if_cancelled() -> None:
+    """Raise KeyboardInterrupt if this thread's work has been cancelled."""
+    event = getattr(_local, "event", None)
+    if event is not None and event.is_set():
+        raise KeyboardInterrupt
+
+
+@contextmanager
+def cancel_on(event: threading.Event) -> Iterator[None]:
+    """Make solvers on this thread raise KeyboardInterrupt soon after ``event`` is set."""
+    outer = getattr(_local, "event", None)
+    _local.event = event
+    try:
+        yield
+    finally:
+        _local.event = outer
