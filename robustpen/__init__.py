@@ -1,1 +1,27 @@
 """Robust penalised regression: exact, certified and fast."""
+
+from robustpen import datasets, losses
+from robustpen.models import (
+    ExponentialLasso,
+    HuberLasso,
+    LeastSquaresLasso,
+    QuantileLasso,
+    StudentLasso,
+    TukeyLasso,
+)
+from robustpen.results import FitResults, PathResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ExponentialLasso",
+    "FitResults",
+    "HuberLasso",
+    "LeastSquaresLasso",
+    "PathResults",
+    "QuantileLasso",
+    "StudentLasso",
+    "TukeyLasso",
+    "datasets",
+    "losses",
+]

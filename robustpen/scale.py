@@ -44,6 +44,22 @@ def spread(distances: np.ndarray, weights: np.ndarray | None = None) -> float:
     return MAD_TO_SD * float(mad)
 
 
+def trimmed_spread(distances: np.ndarray, weights: np.ndarray | None = None) -> float:
+    """Return the MAD of the distances within three of itself, which outliers do not inflate."""
+    while True:
+        scale = MAD_TO_SD * float(weighted_median(distances, weights))
+        near = distances <= 3 * scale
+        if near.all() or not near.any():
+            return scale
+        distances, weights = distances[near], None if weights is None else weights[near]
+
+
+def mostly_tied(x: np.ndarray, weights: np.ndarray | None = None) -> bool:
+    """Return whether one value holds at least half of the weight, and is not in one row only."""
+    tied = x == weighted_median(x, weights)
+    return bool(tied.sum() > 1 and np.average(tied, weights=weights) >= 0.5 - 1e-12)
+
+
 def column_mads(X: Any, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Return the median and the normal-consistent MAD of each column of a dense or CSC matrix."""
     n, p = X.shape

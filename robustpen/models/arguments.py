@@ -1,0 +1,107 @@
+"""Turns the arguments of the fitting methods into checked, plain values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.design import Design
+from robustpen.design.matrices import real_vector
+from robustpen.design.messages import listing, nearest
+from robustpen.selection.criteria import CRITERIA
+from robustpen.selection.estimator import Start
+from robustpen.selection.folds import DEFAULT_CV, Scheme
+from robustpen.selection.grid import Grid
+from robustpen.selection.procedure import Plan
+from robustpen.solvers import Settings
+
+SOLVER_OPTIONS = ("solver", "screening", "tol", "max_iter", "solver_options")
+GRID_OPTIONS = ("alphas", "n_alphas", "alpha_min_ratio", "max_features")
+FOLD_OPTIONS = ("cv", "groups", "random_state")
+SCORE_OPTIONS = ("rule", "score")
+WORK_OPTIONS = ("n_jobs", "progress")
+#: Every way of fitting takes these, since any may have to tune an ``"auto"`` on folds.
+COMMON_OPTIONS = SOLVER_OPTIONS + FOLD_OPTIONS + WORK_OPTIONS
+FIT_OPTIONS = COMMON_OPTIONS + GRID_OPTIONS + SCORE_OPTIONS
+
+
+def check_names(caller: str, given: Iterable[str], allowed: Collection[str]) -> None:
+    """Raise for the first option that ``caller`` does not take."""
+    for name in given:
+        if name in allowed:
+            continue
+        hint = nearest(name, allowed)
+        if name in SCORE_OPTIONS:
+            hint = "; it belongs to fit_cv() and fit(alpha='cv')"
+        elif name in GRID_OPTIONS:
+            hint = "; it belongs to fit_path(), fit_cv() and a fit() that selects alpha"
+        elif name in ("alpha", *COMMON_OPTIONS):
+            hint = "; it belongs to fit()"
+        raise TypeError(f"unknown option {name!r} for {caller}{hint}")
+
+
+def checked_alpha(alpha: object) -> tuple[float | str, tuple[str, ...]]:
+    """Return the ``alpha`` of ``fit``, and the options that mean something with it."""
+    if not isinstance(alpha, str):
+        return checks.number("alpha", alpha, 0.0, closed=True), COMMON_OPTIONS
+    if alpha not in ("cv", *CRITERIA):
+        raise ValueError(f"alpha must be a number, 'cv', 'aic', 'bic' or 'ebic', not {alpha!r}")
+    return alpha, FIT_OPTIONS if alpha == "cv" else COMMON_OPTIONS + GRID_OPTIONS
+
+
+def make_plan(design: Design, options: Mapping[str, Any]) -> Plan:
+    """Gather options, whose names are among ``FIT_OPTIONS``, into a plan."""
+
+    def some(names: tuple[str, ...]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    return Plan(
+        Settings(**some(SOLVER_OPTIONS)),
+        Grid(**some(GRID_OPTIONS)),
+        make_scheme(design, **some(FOLD_OPTIONS)),
+        **some(SCORE_OPTIONS + WORK_OPTIONS),
+    )
+
+
+def make_scheme(
+    design: Design, cv: Any = DEFAULT_CV, groups: Any = None, random_state: Any = 0
+) -> Scheme:
+    """Return how to split, with fold labels and groups cut to the rows of ``design``."""
+    if cv is None:
+        cv = DEFAULT_CV
+    elif isinstance(cv, Iterator):
+        cv = list(cv)
+    if isinstance(cv, Iterable) and not isinstance(cv, (str, bytes)) and not _is_pairs(cv):
+        cv = design.align("cv", cv)
+    return Scheme(cv, None if groups is None else design.align("groups", groups), random_state)
+
+
+def _is_pairs(cv: Any) -> bool:
+    return isinstance(cv, (list, tuple)) and all(
+        isinstance(pair, (list, tuple)) and len(pair) == 2 for pair in cv
+    )
+
+
+def make_start(design: Design, start_params: Any) -> Start:
+    """Return the intercept and slopes from values in the order of ``params``, or named as they."""
+    first = int(design.fit_intercept)
+    if isinstance(start_params, Mapping):
+        start_params = pd.Series(start_params, dtype=float)
+    if isinstance(start_params, pd.Series) and not isinstance(start_params.index, pd.RangeIndex):
+        names = design.names.insert(0, "Intercept") if first else design.names
+        unknown = start_params.index[~start_params.index.isin(names)]
+        if len(unknown):
+            raise ValueError(f"start_params names columns that the model lacks: {listing(unknown)}")
+        start_params = start_params.reindex(names, fill_value=0.0)
+    values = real_vector(start_params, "start_params")
+    wanted = first + design.X.shape[1]
+    if len(values) != wanted:
+        order = ", the intercept first" if first else ""
+        raise ValueError(f"start_params must have {wanted} values{order}, not {len(values)}")
+    if not np.isfinite(values).all():
+        raise ValueError("start_params must be finite")
+    return float(values[0]) if first else 0.0, values[first:].copy()

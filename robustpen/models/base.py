@@ -1,0 +1,306 @@
+"""What every model does; a subclass only names its loss."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, Literal, NamedTuple, TypeVar
+
+from robustpen import design as designs
+from robustpen.losses import Loss
+from robustpen.models import arguments
+from robustpen.penalties import Penalty
+from robustpen.results import FitResults, PathResults
+from robustpen.results.records import Description, Observed
+from robustpen.selection import convergence
+from robustpen.selection.folds import DEFAULT_CV
+from robustpen.selection.procedure import Procedure
+from robustpen.selection.sample import Sample
+from robustpen.solvers import single_blas_thread
+
+M = TypeVar("M", bound="Model")
+
+
+class _Formula(NamedTuple):
+    """Takes the place of ``endog`` when ``exog`` is a table for a formula to read."""
+
+    text: str
+    subset: Any
+    namespace: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(ABC):
+    """The options and methods that the six models share. A model cannot be changed once built.
+
+    Each minimises the weighted mean loss plus
+    ``alpha * sum(v * (l1_ratio * abs(s * b) + (1 - l1_ratio) / 2 * (s * b) ** 2))``, where ``v``
+    are the penalty factors and ``s`` the columns' scales. The intercept is not penalised.
+
+    Parameters
+    ----------
+    endog : array_like
+        The response. It is not rescaled.
+    exog : DataFrame, array_like or sparse matrix
+        The columns. A column of ones becomes the intercept. It is never modified, and not copied
+        without need, so a model refuses to go on if it has been changed in place.
+    penalty : {"lasso", "adaptive", "scad", "mcp"}
+        The last three reweight the L1 part, so that large coefficients shrink less.
+    concavity : float, optional
+        3.7 for SCAD and 3 for MCP unless given.
+    penalty_scale : float or "auto"
+        The size, in the units of ``y``, against which the adaptive lasso, and SCAD or MCP under
+        the check loss, judge a coefficient. ``"auto"`` is the robust residual scale.
+    lla_steps : int
+        How often SCAD and MCP reweight.
+    l1_ratio : float
+        The elastic-net mix: 1 is the lasso and 0 is ridge.
+    penalty_factor : array_like or dict, optional
+        By position, or by column or term name. 0 leaves a column unpenalised.
+    weights : array_like or str, optional
+        Relative observation weights; with a formula, also the name of a column.
+    leverage : {None, "mallows"}
+        ``"mallows"`` lowers the weight of rows that lie far out among the columns.
+    standardize : {True, False, "range", "robust"}
+        The scale ``s``: standard deviation, 1, range or MAD. ``params`` are in the data's units.
+    fit_intercept : bool
+        A formula's ``- 1`` turns it off.
+    missing : {"drop", "raise"}, optional
+        What to do with incomplete rows: ``"drop"`` with a formula, else ``"raise"``.
+    """
+
+    endog: Any
+    exog: Any
+    _: KW_ONLY
+    penalty: str = "lasso"
+    concavity: float | None = None
+    penalty_scale: float | Literal["auto"] = "auto"
+    lla_steps: int = 2
+    l1_ratio: float = 1.0
+    penalty_factor: Any = None
+    weights: Any = None
+    leverage: str | None = None
+    standardize: bool | str = True
+    fit_intercept: bool = True
+    missing: str | None = None
+
+    def __new__(cls: type[M], *data: Any, **options: Any) -> M:
+        arguments.check_names(cls.__name__, options, cls.__dataclass_fields__)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        loss = self.loss
+        penalty = Penalty(
+            self.penalty, self.l1_ratio, self.concavity, self.penalty_scale, self.lla_steps
+        )
+        options = designs.DesignOptions(
+            **{option.name: getattr(self, option.name) for option in fields(designs.DesignOptions)}
+        )
+        if isinstance(self.endog, _Formula):
+            text, subset, namespace = self.endog
+            design = designs.from_formula(text, self.exog, subset, options, namespace)
+        else:
+            design = designs.from_arrays(self.endog, self.exog, options)
+        self._design: designs.Design
+        self._procedure: Procedure
+        vars(self).update(
+            endog=design.y,
+            exog=design.X,
+            fit_intercept=design.fit_intercept,
+            _design=design,
+            _procedure=Procedure(Sample.of(design), loss, penalty),
+        )
+
+    @classmethod
+    def from_formula(
+        cls: type[M], formula: str, data: Any, subset: Any = None, **options: Any
+    ) -> M:
+        """Build the model from a patsy formula, in which ``.`` stands for all other columns.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ . - id + np.log(x)"``. Names are columns first, then the caller's.
+        data : DataFrame or mapping
+        subset : array_like, optional
+            A boolean mask, or the labels of the rows to use.
+        **options
+            The keyword options of the model.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> rp.HuberLasso.from_formula("medv ~ . - chas", rp.datasets.load_boston())
+        <HuberLasso: 506 rows, 11 columns, Huber(delta='auto'), lasso>
+        """
+        return cls(_Formula(formula, subset, designs.caller_namespace(1)), data, **options)
+
+    @property
+    @abstractmethod
+    def loss(self) -> Loss:
+        """The loss as it was asked for; that of the results has its ``"auto"`` resolved."""
+
+    @property
+    def exog_names(self) -> list[Any]:
+        """The names of the columns of ``exog``, which has none for the intercept."""
+        return self._design.names.tolist()
+
+    @property
+    def endog_names(self) -> str:
+        """The name of the response."""
+        return self._design.response
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows with positive weight."""
+        return self._design.nobs
+
+    def __repr__(self) -> str:
+        size = f"{self.nobs} rows, {self.exog.shape[1]} columns"
+        return f"<{type(self).__name__}: {size}, {self.loss!r}, {self.penalty}>"
+
+    def fit(
+        self, alpha: float | str = "cv", *, start_params: Any = None, **options: Any
+    ) -> FitResults:
+        """Fit at one alpha, given or selected.
+
+        Parameters
+        ----------
+        alpha : float or {"cv", "aic", "bic", "ebic"}
+            The penalty weight, at least 0, or how to select it.
+        start_params : array_like or Series, optional
+            Where the solver starts, laid out as ``params``; alpha must be a number.
+        solver : str, default "auto"
+            The algorithm; which ones apply depends on the loss.
+        screening : {"adaptive", "strong", "none"}
+            The rule that sets columns aside. All columns are checked at the end regardless.
+        tol : float, optional
+            What the certificate must reach; the default depends on the solver.
+        max_iter : int, optional
+            The most steps at one alpha.
+        solver_options : dict, optional
+            Constants of the chosen solver.
+        **options
+            Those of :meth:`fit_cv`. The grid options need an alpha that is selected, and
+            ``rule`` and ``score`` need ``"cv"``. The folds also serve to tune each ``"auto"``.
+
+        Warns
+        -----
+        ConvergenceWarning
+            Once, if any fit missed its tolerance, on a fold or in tuning too.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(200, 5, coef=[3, 0, -2], noise="cauchy")
+        >>> rp.HuberLasso(y, X).fit("ebic").selected
+        ['x1', 'x3']
+        """
+        alpha, allowed = arguments.checked_alpha(alpha)
+        arguments.check_names(f"fit(alpha={alpha!r})", options, allowed)
+        plan, start = arguments.make_plan(self._design, options), None
+        if start_params is not None:
+            if isinstance(alpha, str):
+                raise ValueError(f"start_params needs a number as alpha, not {alpha!r}")
+            start = arguments.make_start(self._design, start_params)
+        self._procedure.sample.check_unchanged()
+        with single_blas_thread():
+            source, path, choice, misses = self._procedure.run(alpha, plan, start)
+            about = Description.of(self._design, self._procedure, source)
+            if choice is None:
+                results = FitResults(about, path, Observed.of(source.sample, path), source)
+            else:
+                results = PathResults(about, path, source)._chosen(choice, source)
+        convergence.warn(misses)
+        return results
+
+    def fit_path(
+        self,
+        alphas: Any = None,
+        *,
+        n_alphas: int = 100,
+        alpha_min_ratio: float | None = None,
+        max_features: int | None = None,
+        **options: Any,
+    ) -> PathResults:
+        """Fit at each of a decreasing grid of alphas.
+
+        Parameters
+        ----------
+        alphas : array_like, optional
+            In any order. The default grid is log-spaced, from the smallest alpha at which every
+            penalised coefficient is zero.
+        n_alphas : int
+            The length of the default grid.
+        alpha_min_ratio : float, optional
+            Its last alpha over its first: 0.05 where p > n, else 0.001. The adaptive lasso goes
+            on to its first stage's alpha over n.
+        max_features : int, optional
+            Stop before the first alpha that selects more columns than this.
+        **options
+            The solver options of :meth:`fit`; and, to tune an ``"auto"``, the ``cv``,
+            ``groups``, ``random_state``, ``n_jobs`` and ``progress`` of :meth:`fit_cv`.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(200, 5, coef=[3, 0, -2])
+        >>> rp.HuberLasso(y, X, delta=1.345).fit_path([10, 0.3, 0]).n_selected.tolist()
+        [0, 2, 5]
+        """
+        arguments.check_names("fit_path()", options, arguments.COMMON_OPTIONS)
+        grid = (alphas, n_alphas, alpha_min_ratio, max_features)
+        options.update(zip(arguments.GRID_OPTIONS, grid, strict=True))
+        source, path, _, misses = self._procedure.path(arguments.make_plan(self._design, options))
+        convergence.warn(misses)
+        return PathResults(Description.of(self._design, self._procedure, source), path, source)
+
+    def fit_cv(
+        self,
+        alphas: Any = None,
+        *,
+        cv: Any = DEFAULT_CV,
+        groups: Any = None,
+        rule: str = "min",
+        score: Any = "loss",
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+        **options: Any,
+    ) -> FitResults:
+        """Choose alpha by cross-validation. A default grid grows while its last alpha is best.
+
+        Parameters
+        ----------
+        alphas : array_like, optional
+            As in :meth:`fit_path`.
+        cv : int, array_like or splitter
+            A number of folds, a fold label for each row, a scikit-learn splitter, or a list of
+            (train, test) positions. The default shrinks to the number of rows.
+        groups : array_like, optional
+            Passed to a splitter. With a count, each group stays within one fold.
+        rule : {"min", "1se"}
+            The best alpha, or the largest within one paired standard error of it.
+        score : {"loss", "mae", "mse"} or callable
+            A callable takes ``(y_true, y_pred)`` and returns an error, or one for each row.
+        random_state : int, Generator or None
+            Deals the rows into folds.
+        n_jobs : int, optional
+            Threads, -1 for all cores. The default follows ``joblib.parallel_config``, else 1.
+            The result does not depend on it.
+        progress : bool or "auto"
+            ``"auto"`` shows a bar once the work has taken two seconds.
+        **options
+            The grid options of :meth:`fit_path` and the solver options of :meth:`fit`.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(200, 5, coef=[3, 0, -2])
+        >>> res = rp.HuberLasso(y, X).fit_cv(cv=10, rule="1se")
+        >>> res.alpha == res.alpha_1se >= res.alpha_min
+        True
+        """
+        arguments.check_names("fit_cv()", options, arguments.FIT_OPTIONS)
+        options.update(cv=cv, groups=groups, random_state=random_state, rule=rule, score=score)
+        return self.fit("cv", alphas=alphas, n_jobs=n_jobs, progress=progress, **options)

@@ -1,0 +1,167 @@
+"""The six models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from robustpen import losses
+from robustpen.losses import Loss, Shape
+from robustpen.models.base import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HuberLasso(Model):
+    """Penalised regression with Huber's loss: quadratic up to ``delta``, then linear.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+    delta : float or "auto"
+        The threshold, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
+        ``"auto"`` picks 0.3, 0.7 or 1.345 residual scales by cross-validation.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> res = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston()).fit()
+    >>> {"rm", "lstat"} <= set(res.selected)
+    True
+    """
+
+    delta: Shape = "auto"
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Huber(self.delta)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class QuantileLasso(Model):
+    """Penalised quantile regression, with the check loss r (q - [r < 0]).
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+    q : float
+        The quantile, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> res = rp.QuantileLasso.from_formula("medv ~ .", rp.datasets.load_boston(), q=0.9).fit(0.01)
+    >>> round(float((res.resid < 0).mean()), 1)
+    0.9
+    """
+
+    q: float = 0.5
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Quantile(self.q)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ExponentialLasso(Model):
+    """Penalised regression with Mai's bounded loss, (1 - exp(-tau r² / 2)) / tau.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+    tau : float or "auto"
+        In the inverse square of the units of ``y``: not relative to the scale. Near 0 the loss
+        is least squares. ``"auto"`` is 0.2245 over the squared residual scale.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> X, y, _ = rp.datasets.make_regression(100, 5)
+    >>> y[0] = 1e6
+    >>> float(rp.ExponentialLasso(y, X).fit().weights[0])
+    0.0
+    """
+
+    tau: Shape = "auto"
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Exponential(self.tau)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StudentLasso(Model):
+    """Penalised regression with Student's loss, (m / 2) log(1 + r² / m) for m = nu scale².
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+    nu : float
+        The degrees of freedom.
+    scale : float or "auto"
+        In the units of ``y``. ``"auto"`` is the residual scale.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> X, y, _ = rp.datasets.make_regression(100, 5, noise="t3")
+    >>> rp.StudentLasso(y, X, nu=3, scale=1).fit(0.1).loss
+    Student(nu=3.0, scale=1.0)
+    """
+
+    nu: float = 5
+    scale: Shape = "auto"
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Student(self.nu, self.scale)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TukeyLasso(Model):
+    """Penalised regression with Tukey's bisquare, which ignores residuals beyond ``c``.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+    c : float or "auto"
+        The cut-off, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
+        ``"auto"`` is 4.685 residual scales.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> X, y, _ = rp.datasets.make_regression(100, 5, outliers=0.2)
+    >>> {"x1", "x3"} <= set(rp.TukeyLasso(y, X, penalty="mcp").fit().selected)
+    True
+    """
+
+    c: Shape = "auto"
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Tukey(self.c)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LeastSquaresLasso(Model):
+    """Penalised least squares, r² / 2: the baseline that is not robust.
+
+    Parameters
+    ----------
+    endog, exog : array_like
+        The response and the columns. See :class:`Model` for these and the shared options.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> rp.LeastSquaresLasso([1, 3, 5], [0, 1, 2]).fit(0).params.round(6).tolist()
+    [1.0, 2.0]
+    """
+
+    @property
+    def loss(self) -> Loss:
+        return losses.Squared()

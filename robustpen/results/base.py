@@ -1,0 +1,64 @@
+"""What the results at one alpha and along a path have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+from robustpen.losses import Loss
+from robustpen.penalties import Penalty
+from robustpen.results.records import Description
+from robustpen.selection.procedure import Source
+from robustpen.solvers.solutions import Solutions
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+class Results(ABC):
+    """Coefficients with their description. ``source`` is None once the training data is gone."""
+
+    def __init__(self, about: Description, solutions: Solutions, source: Source | None) -> None:
+        self._about = about
+        self._solutions = solutions
+        self._source = source
+
+    @property
+    def loss(self) -> Loss:
+        """The loss, with its shape as a number."""
+        return self._about.loss
+
+    @property
+    def penalty(self) -> Penalty:
+        """The penalty; its ``scale`` is a number wherever ``penalty_scale`` plays a part."""
+        return self._about.penalty
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows with positive weight."""
+        return self._about.nobs
+
+    @property
+    def solver(self) -> str:
+        """The name of the solver that ran."""
+        return self._solutions.solver
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return the tables that describe these results."""
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _repr_latex_(self) -> str:
+        return self.summary().as_latex()
+
+    def _training(self, method: str) -> Source:
+        """Return the way back to the training data, once sure that it is still the same."""
+        if self._source is None:
+            raise ValueError(
+                f"{method} needs the training data, which a saved file does not hold; "
+                "fit the model again"
+            )
+        self._source.sample.check_unchanged()
+        return self._source

@@ -1,0 +1,215 @@
+"""The results of a fit at one alpha."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.losses import Quantile
+from robustpen.results.base import Results
+from robustpen.results.records import Description, Observed
+from robustpen.selection.curve import Curve
+from robustpen.selection.procedure import Choice, Source
+from robustpen.solvers.solutions import Solutions
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+    from robustpen.results.path import PathResults
+
+
+class FitResults(Results):
+    """A penalised fit at one alpha, as returned by ``fit`` and ``fit_cv``.
+
+    ``path`` exists once alpha has been selected; ``cv``, ``alpha_min`` and ``alpha_1se`` after
+    cross-validation; ``criterion`` after selection by AIC, BIC or EBIC.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> res = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston(), delta=3).fit(1.0)
+    >>> res.selected
+    ['rm', 'tax', 'ptratio', 'lstat']
+    >>> res.converged
+    True
+    """
+
+    def __init__(
+        self,
+        about: Description,
+        solution: Solutions,
+        observed: Observed,
+        source: Source | None = None,
+        selection: tuple[PathResults, Choice] | None = None,
+    ) -> None:
+        super().__init__(about, solution, source)
+        self._observed = observed
+        self._path = None if selection is None else selection[0]
+        self._choice = None if selection is None else selection[1]
+
+    def __repr__(self) -> str:
+        size = f"{self.df_model} of {self._solutions.n_columns} columns"
+        return f"<FitResults: {self.loss!r}, {self.penalty.name}, alpha={self.alpha:.4g}, {size}>"
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients in the data's units, the intercept first."""
+        values, names = self._about.labelled(self._solutions)
+        return pd.Series(values[0], index=names)
+
+    @property
+    def selected(self) -> list[Any]:
+        """The names of the columns whose coefficient is not zero."""
+        return self._about.encoder.names[np.sort(self._solutions.slopes.indices)].tolist()
+
+    @property
+    def alpha(self) -> float:
+        """The penalty weight."""
+        return float(self._solutions.alphas[0])
+
+    @property
+    def df_model(self) -> int:
+        """The number of selected columns; the intercept is not counted."""
+        return int(self._solutions.n_selected[0])
+
+    @property
+    def objective(self) -> float:
+        """The mean loss plus the penalty."""
+        return float(self._solutions.objective[0])
+
+    @property
+    def dual_gap(self) -> float:
+        """A bound on the relative distance from the optimum; NaN for a redescending loss."""
+        return float(self._solutions.dual_gap[0])
+
+    @property
+    def kkt_violation(self) -> float:
+        """The worst breach of a column's optimality condition, relative to alpha."""
+        return float(self._solutions.kkt_violation[0])
+
+    @property
+    def converged(self) -> bool:
+        """Whether the certificate is within the tolerance."""
+        return bool(self._solutions.converged[0])
+
+    @property
+    def n_iter(self) -> int:
+        """The solver's steps at this alpha."""
+        return int(self._solutions.n_iter[0])
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The predictions for the rows that were fitted."""
+        return self._by_row(self._observed.fitted)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less the fitted values."""
+        return self._by_row(self._observed.y - self._observed.fitted)
+
+    @cached_property
+    def scale(self) -> float:
+        """A robust estimate of the residuals' standard deviation; 0 for a perfect fit.
+
+        It is their MAD, recomputed without those beyond three scales, and allows for the number
+        of parameters.
+        """
+        return self._observed.scale(self.loss, self.df_model + self._about.fit_intercept)
+
+    @property
+    def weights(self) -> pd.Series:
+        """The robustness weights psi(r) / r, from 0 to 1. Observation weights are not in them.
+
+        For the check loss r is in units of ``scale``, and the ratio is capped at 1.
+        """
+        resid = self._observed.y - self._observed.fitted
+        if isinstance(self.loss, Quantile):
+            with np.errstate(over="ignore"):
+                resid = resid / (self.scale or 1.0)
+        return self._by_row(self.loss.weight(resid))
+
+    def outliers(self, threshold: float = 2.5) -> pd.Index:
+        """Return the labels of the rows whose residual is more than ``threshold`` scales.
+
+        For a quantile other than the median, residuals are measured from their own median.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(60, 4)
+        >>> y[7] += 50
+        >>> rp.HuberLasso(y, X).fit().outliers(5).tolist()
+        [7]
+        """
+        limit = checks.number("threshold", threshold, 0.0, closed=True) * self.scale
+        distances = np.abs(self._observed.deviations(self.loss))
+        return self._about.index[distances > max(limit, self._observed.rounding())]
+
+    def predict(self, new: Any = None) -> pd.Series:
+        """Return predictions for ``new``, or the fitted values without it.
+
+        Parameters
+        ----------
+        new : DataFrame, array_like or sparse matrix, optional
+            A frame's columns are matched by name. A row with a missing value gets NaN.
+        """
+        if new is None:
+            return self.fittedvalues
+        fitted, index = self._about.predict(self._solutions, new)
+        return pd.Series(fitted[:, 0], index=index)
+
+    def summary(self) -> Summary:
+        """Return a statsmodels ``Summary`` of the fit and its selected coefficients.
+
+        It has no p-values, which are not valid after selection.
+        """
+        from robustpen.results.summary import fit_summary
+
+        return fit_summary(self._about, self._solutions, self._choice, self.scale)
+
+    @property
+    def path(self) -> PathResults:
+        """The path from which alpha was selected."""
+        if self._path is None:
+            raise AttributeError("path exists only once alpha has been selected; use fit_path()")
+        return self._path
+
+    @property
+    def cv(self) -> pd.DataFrame:
+        """By alpha: the mean score, the standard error of its gap to the best, the model size."""
+        curve = self._curve("cv")
+        table = {"mean": curve.mean, "se": curve.se, "n_selected": self.path.n_selected}
+        return pd.DataFrame(table, index=pd.Index(self.path.alphas, name="alpha"))
+
+    @property
+    def alpha_min(self) -> float:
+        """The alpha with the lowest cross-validated score."""
+        position = self._curve("alpha_min").position("min")
+        return float(self.path.alphas[position])
+
+    @property
+    def alpha_1se(self) -> float:
+        """The largest alpha whose score is within one standard error of the lowest."""
+        position = self._curve("alpha_1se").position("1se")
+        return float(self.path.alphas[position])
+
+    @property
+    def criterion(self) -> pd.Series:
+        """The information criterion at each alpha that it considered."""
+        if self._choice is None or self._choice.values is None:
+            raise AttributeError("criterion exists only after selection by 'aic', 'bic' or 'ebic'")
+        values = self._choice.values
+        alphas = pd.Index(self.path.alphas[: len(values)], name="alpha")
+        return pd.Series(values, index=alphas, name=self._choice.method, copy=True)
+
+    def _curve(self, name: str) -> Curve:
+        if self._choice is None or self._choice.curve is None:
+            raise AttributeError(f"{name} exists only after cross-validation; use fit_cv()")
+        return self._choice.curve
+
+    def _by_row(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, index=self._about.index, copy=True)

@@ -1,0 +1,100 @@
+"""The results along a path of alphas."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.results.base import Results
+from robustpen.results.fit import FitResults
+from robustpen.results.records import Observed
+from robustpen.selection import convergence
+from robustpen.selection.criteria import CRITERIA
+from robustpen.selection.procedure import Choice, Source
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.summary import Summary
+
+
+def _by_alpha(name: str, doc: str) -> Any:
+    return property(lambda self: getattr(self._solutions, name).copy(), doc=doc)
+
+
+class PathResults(Results):
+    """Fits at decreasing alphas, as returned by ``fit_path``.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> model = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston(), delta=3)
+    >>> path = model.fit_path()
+    >>> path.params.shape
+    (100, 13)
+    >>> path.at(1.0).df_model
+    4
+    """
+
+    alphas = _by_alpha("alphas", "The penalty weights, in decreasing order.")
+    objective = _by_alpha("objective", "The mean loss plus the penalty, by alpha.")
+    dual_gap = _by_alpha("dual_gap", "The relative duality gap; NaN for a redescending loss.")
+    kkt_violation = _by_alpha("kkt_violation", "The worst breach of optimality, by alpha.")
+    converged = _by_alpha("converged", "Whether each alpha's certificate is within tolerance.")
+    n_iter = _by_alpha("n_iter", "The solver's steps at each alpha.")
+    n_selected = _by_alpha("n_selected", "The number of nonzero slopes at each alpha.")
+    n_violations = _by_alpha("n_violations", "The columns that screening wrongly left out.")
+
+    def __repr__(self) -> str:
+        alphas = self._solutions.alphas
+        span = f"{len(alphas)} alphas from {alphas[0]:.4g} to {alphas[-1]:.4g}"
+        return f"<PathResults: {self.loss!r}, {self.penalty.name}, {span}>"
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """The coefficients in the data's units, a row for each alpha."""
+        values, names = self._about.labelled(self._solutions)
+        return pd.DataFrame(values, pd.Index(self.alphas, name="alpha"), names, copy=False)
+
+    def at(self, alpha: float) -> FitResults:
+        """Return the fit at ``alpha``. Off the grid it is solved, not interpolated."""
+        alpha = checks.number("alpha", alpha, 0.0, closed=True)
+        source = self._training("at")
+        solution = source.solve_at(self._solutions, alpha)
+        convergence.warn(convergence.missed("the full data", [solution]))
+        return FitResults(self._about, solution, Observed.of(source.sample, solution), source)
+
+    def select(self, criterion: str = "bic") -> FitResults:
+        """Return the fit with the lowest ``"aic"``, ``"bic"`` or ``"ebic"``.
+
+        The path counts as far as it has at most n / 2 selected columns.
+        """
+        checks.choice("criterion", criterion, CRITERIA)
+        source = self._training("select")
+        choice, misses = source.select(self._solutions, criterion)
+        results = self._chosen(choice, source)
+        convergence.warn(convergence.missed("the full data", [results._solutions]) + misses)
+        return results
+
+    def predict(self, new: Any = None) -> pd.DataFrame:
+        """Return predictions for ``new``, or for the training rows, a column for each alpha."""
+        fitted: np.ndarray
+        if new is None:
+            X = self._training("predict without new data").sample.X
+            fitted, index = self._solutions.predict(X), self._about.index
+        else:
+            fitted, index = self._about.predict(self._solutions, new)
+        return pd.DataFrame(fitted, index, pd.Index(self.alphas, name="alpha"), copy=False)
+
+    def summary(self) -> Summary:
+        """Return a statsmodels ``Summary``: the fit at some alphas, and the first columns in."""
+        from robustpen.results.summary import path_summary
+
+        return path_summary(self._about, self._solutions)
+
+    def _chosen(self, choice: Choice, source: Source) -> FitResults:
+        solution = self._solutions.take([choice.position])
+        observed = Observed.of(source.sample, solution)
+        return FitResults(self._about, solution, observed, source, (self, choice))

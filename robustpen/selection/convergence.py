@@ -1,0 +1,41 @@
+"""Counts the fits that missed their tolerance, so that a whole call warns once."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from robustpen.solvers.solutions import Solutions
+
+#: How many fits missed their tolerance, by the stage they belong to. Add them with ``+``.
+Misses: TypeAlias = "Counter[str]"
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def missed(stage: str, paths: Iterable[Solutions]) -> Misses:
+    """Count the alphas of ``paths`` that did not converge."""
+    count = sum(len(path) - int(path.converged.sum()) for path in paths)
+    return Counter({stage: count} if count else {})
+
+
+def warn(misses: Misses) -> None:
+    """Emit one ``ConvergenceWarning``, at the user's line, if there are any ``misses``."""
+    if not misses:
+        return
+    from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+    where = ", ".join(f"{count} in {stage}" for stage, count in misses.items())
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"Some fits did not converge to their tolerance: {where}. Look at converged, dual_gap "
+        "and kkt_violation; a higher max_iter, a looser tol or another solver may help.",
+        ConvergenceWarning,
+        stacklevel=level,
+    )

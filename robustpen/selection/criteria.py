@@ -1,0 +1,66 @@
+"""AIC, BIC and the extended BIC along a path."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from robustpen.losses import Loss, Quantile
+from robustpen.selection.estimator import within
+from robustpen.selection.sample import Sample
+from robustpen.selection.scores import path_scores
+from robustpen.solvers.solutions import Solutions
+
+CRITERIA = ("aic", "bic", "ebic")
+
+
+def largest_model(sample: Sample) -> int:
+    """Return the most columns that a criterion will consider."""
+    return len(sample.used) // 2
+
+
+def criterion_values(
+    name: str, path: Solutions, sample: Sample, loss: Loss, scale: float
+) -> np.ndarray:
+    """Return the criterion at each alpha, up to the first with more than n / 2 columns."""
+    n, problem = len(sample.used), sample.problem
+    length = within(path, largest_model(sample))
+    if length == 0:
+        raise ValueError(
+            f"{name!r} considers models with at most n/2 = {n // 2} columns, but the path starts "
+            f"with {path.n_selected[0]}; use alpha='cv', or a path that starts at a larger alpha"
+        )
+    path = path.take(np.arange(length))
+    mean_loss = path_scores(path, sample, sample.used, loss, "loss", problem.y_scale)
+    df = path.n_selected
+    values = 2 * n * mean_loss / dispersion(loss, scale) + df * (
+        2 if name == "aic" else math.log(n)
+    )
+    if name == "ebic":
+        values += [2 * math.log(math.comb(path.n_columns, int(k))) for k in df]
+    return values
+
+
+def dispersion(loss: Loss, scale: float) -> float:
+    """Return E psi² / E psi' at normal noise: the unit in which a drop in loss is chi-squared.
+
+    It is scale² for least squares, and proportional to the scale for the check loss.
+    """
+    if isinstance(loss, Quantile):
+        normal = NormalDist()
+        return scale * loss.q * (1 - loss.q) / normal.pdf(normal.inv_cdf(loss.q))
+    z, mass = _half_normal()
+    psi = loss.psi(scale * z) / scale
+    # Stein's identity gives E psi' as E z psi. Both vanish for a loss that rejects every row.
+    slope = float(mass @ (z * psi))
+    return scale**2 * (float(mass @ psi**2) / slope if slope > 1e-100 else 1.0)
+
+
+@cache
+def _half_normal() -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and masses, log-spaced so that a narrow loss is resolved too."""
+    z = np.geomspace(1e-8, 10, 2000)
+    return z, z * np.exp(-(z**2) / 2)

@@ -1,0 +1,78 @@
+"""An objective with nothing left to tune but alpha."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpen.losses import Loss
+from robustpen.penalties import Penalty
+from robustpen.selection.grid import Grid
+from robustpen.solvers import Problem, Settings, alpha_max, solve_path
+from robustpen.solvers.solutions import Solutions
+
+Start = tuple[float, np.ndarray]
+
+
+class FirstStage(NamedTuple):
+    """The tuned lasso behind an adaptive penalty: on all rows, and on each training fold."""
+
+    whole: Solutions
+    by_fold: list[Solutions]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """A resolved loss and penalty, and how to solve them. It holds no training data."""
+
+    loss: Loss
+    penalty: Penalty
+    settings: Settings
+    #: The single lasso fit that gives an adaptive penalty its factors.
+    first_stage: Solutions | None = None
+
+    def alphas(self, problem: Problem, grid: Grid) -> np.ndarray:
+        """Return the alphas that ``grid`` stands for."""
+        if grid.alphas is not None:
+            return grid.alphas
+        top = alpha_max(problem, self.loss, self.penalty, self._first_slopes())
+        # The largest adaptive factor is n: here even it gives no more than the lasso's penalty.
+        reach = math.inf if self.first_stage is None else self.first_stage.alphas[0] / problem.n
+        return grid.below(problem, top, reach)
+
+    def solve(
+        self,
+        problem: Problem,
+        alphas: np.ndarray,
+        start: Start | None = None,
+        max_features: int | None = None,
+    ) -> Solutions:
+        """Return the fits at decreasing ``alphas``."""
+        return solve_path(
+            problem,
+            self.loss,
+            self.penalty,
+            alphas,
+            self.settings,
+            first_stage=self._first_slopes(),
+            start=start,
+            max_features=max_features,
+        )
+
+    def resume(self, problem: Problem, path: Solutions, row: int, alphas: np.ndarray) -> Solutions:
+        """Return the fits at ``alphas``, coming down from one row of ``path``."""
+        start = (float(path.intercepts[row]), path.coef(row))
+        onward = self.solve(problem, np.concatenate([[path.alphas[row]], alphas]), start)
+        return onward.take(np.arange(1, len(onward)))
+
+    def _first_slopes(self) -> np.ndarray | None:
+        return None if self.first_stage is None else self.first_stage.coef(0)
+
+
+def within(path: Solutions, max_features: int | None) -> int:
+    """Return how many alphas come before the first with more than ``max_features`` columns."""
+    over = path.n_selected > (math.inf if max_features is None else max_features)
+    return int(over.argmax()) if over.any() else len(path)

@@ -1,0 +1,155 @@
+"""Splits a sample into training and test rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.selection.sample import Sample
+from robustpen.solvers import Problem
+
+#: The folds' copies of the data are kept between tuning stages up to this many entries in all.
+CACHED_ENTRIES = 25_000_000
+
+
+class _DefaultCount(int):
+    """A number of folds that the user did not ask for, and which may therefore shrink to n."""
+
+
+DEFAULT_CV = _DefaultCount(5)
+
+
+class Split(NamedTuple):
+    """Rows of the design, all with positive weight; neither part is empty."""
+
+    train: np.ndarray
+    test: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """How to split: the ``cv``, ``groups`` and ``random_state`` of ``fit_cv``.
+
+    Fold labels and groups are arrays with one value for each row of the design.
+    """
+
+    cv: Any = DEFAULT_CV
+    groups: np.ndarray | None = None
+    random_state: Any = 0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.cv, (str, bytes)) or not (is_count(self.cv) or _has_splits(self.cv)):
+            raise TypeError(f"cv must be a count, fold labels or a splitter, not {self.cv!r}")
+        if is_count(self.cv):
+            checks.count("cv", self.cv, 2)
+        elif self.groups is not None and not hasattr(self.cv, "split"):
+            raise ValueError("groups needs a count or a splitter as cv, not ready-made folds")
+        seed = self.random_state
+        if not (seed is None or isinstance(seed, (np.random.Generator, np.random.RandomState))):
+            checks.count("random_state", seed, 0)
+
+    @property
+    def is_default(self) -> bool:
+        """Whether these are the folds of a call without options."""
+        return is_count(self.cv) and (self.cv, self.random_state) == (5, 0) and self.groups is None
+
+    def split(self, sample: Sample) -> list[Split]:
+        """Return the splits that have weight on both sides."""
+        if len(sample.used) < 2:
+            raise ValueError(
+                "cross-validation, which also tunes 'auto' options, needs at least 2 rows with "
+                "positive weight, but there is 1 sample; give alpha and the shape as numbers"
+            )
+        if is_count(self.cv):
+            pairs = _by_label(sample.used, self._dealt(sample.used))
+        elif isinstance(self.cv, np.ndarray):
+            pairs = _by_label(sample.used, _codes("cv", self.cv[sample.used]))
+        else:
+            pairs = self._given(sample)
+        splits = [Split(sample.weighty(train), sample.weighty(test)) for train, test in pairs]
+        splits = [split for split in splits if len(split.train) and len(split.test)]
+        if not splits:
+            raise ValueError("cv gives no fold with both training and test rows of positive weight")
+        return splits
+
+    def _dealt(self, rows: np.ndarray) -> np.ndarray:
+        """Deal the rows, or their groups, at random into folds of equal count."""
+        units = np.arange(len(rows)) if self.groups is None else _codes("groups", self.groups[rows])
+        count = int(units.max()) + 1
+        if self.cv > count and not isinstance(self.cv, _DefaultCount):
+            what = "rows with positive weight" if self.groups is None else "groups"
+            raise ValueError(f"cv={self.cv} asks for more folds than the {count} {what}")
+        seed = self.random_state
+        rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
+        return (rng.permutation(count) % int(self.cv))[units]
+
+    def _given(self, sample: Sample) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Return the splits of a splitter, or of a list of (train, test) positions."""
+        rows, pairs = sample.members, self.cv
+        if hasattr(pairs, "split"):
+            X = sample.X if sample.rows is None else np.empty((len(rows), 1))
+            groups = None if self.groups is None else self.groups[rows]
+            pairs = pairs.split(X, sample.y[rows], groups)
+        return [(_take(rows, train), _take(rows, test)) for train, test in pairs]
+
+
+def is_count(cv: object) -> bool:
+    """Whether ``cv`` is meant as a number of folds."""
+    return isinstance(cv, Real)
+
+
+def _has_splits(cv: object) -> bool:
+    return hasattr(cv, "split") or isinstance(cv, Iterable)
+
+
+def _codes(name: str, labels: np.ndarray) -> np.ndarray:
+    codes, _ = pd.factorize(labels)
+    if codes.min() < 0:
+        raise ValueError(f"{name} has a missing label")
+    return codes
+
+
+def _by_label(rows: np.ndarray, codes: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    return [(rows[codes != code], rows[codes == code]) for code in range(codes.max() + 1)]
+
+
+def _take(rows: np.ndarray, positions: Any) -> np.ndarray:
+    try:
+        return rows[np.asarray(positions)] if len(positions) else rows[:0]
+    except IndexError as error:
+        raise ValueError(f"cv gives a split that does not fit the rows in use: {error}") from error
+
+
+@dataclass(frozen=True, eq=False)
+class Folds:
+    """A sample with its splits: what all tasks of a cross-validation share."""
+
+    sample: Sample
+    splits: list[Split]
+    _kept: dict[int, Problem] = field(default_factory=dict, repr=False)
+
+    def problem(self, fold: int | None) -> Problem:
+        """Return the training problem of one fold, or of the whole sample for None."""
+        if fold is None:
+            return self.sample.problem
+        problem = self._kept.get(fold)
+        if problem is None:
+            problem = self.sample.subset(self.splits[fold].train).problem
+            if self.sample.X.size * len(self.splits) <= CACHED_ENTRIES:
+                self._kept[fold] = problem
+        return problem
+
+    def test_weights(self) -> np.ndarray:
+        """Return the share of the held-out weight that is in each fold."""
+        parts = [(test, self.sample.weights_of(test)) for _, test in self.splits]
+        totals = np.array([len(test) if w is None else w.sum() for test, w in parts], dtype=float)
+        return totals / totals.sum()
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Folds, (self.sample, self.splits)

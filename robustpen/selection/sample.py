@@ -1,0 +1,102 @@
+"""The rows that a fit is made on, as plain arrays."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robustpen.design import Design
+from robustpen.solvers import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The arrays of a design, and which of its rows count. Row numbers are always the design's.
+
+    It pickles, without the solvers' copy of the data, which is rebuilt when next needed.
+    """
+
+    X: Any
+    y: np.ndarray
+    weights: np.ndarray | None
+    penalty_factor: np.ndarray
+    fit_intercept: bool
+    standardize: bool | str
+    checksum: int
+    rows: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, design: Design) -> Sample:
+        """Return all rows of ``design``. Only ``X`` is shared with it."""
+        return cls(
+            design.X,
+            design.y.copy(),
+            None if design.weights is None else design.weights.copy(),
+            design.penalty_factor.copy(),
+            design.fit_intercept,
+            design.standardize,
+            _checksum(design.X),
+        )
+
+    def subset(self, rows: np.ndarray) -> Sample:
+        """Return the sample of these rows of the design, which may repeat."""
+        return replace(self, rows=rows)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The solvers' centred and scaled copy."""
+        return Problem(
+            self.X,
+            self.y,
+            self.weights,
+            self.penalty_factor,
+            fit_intercept=self.fit_intercept,
+            standardize=self.standardize,
+            rows=self.rows,
+        )
+
+    @property
+    def members(self) -> np.ndarray:
+        """The rows of the sample, whatever their weight."""
+        return np.arange(len(self.y)) if self.rows is None else self.rows
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The rows of the sample that have positive weight."""
+        return self.weighty(self.members)
+
+    def weighty(self, rows: np.ndarray) -> np.ndarray:
+        """Return those of ``rows`` that have positive weight."""
+        return rows if self.weights is None else rows[self.weights[rows] > 0]
+
+    def weights_of(self, rows: np.ndarray) -> np.ndarray | None:
+        """Return the weights of ``rows`` over the design's largest, so that sums stay finite."""
+        return None if self.weights is None else self.weights[rows] / self._largest_weight
+
+    @cached_property
+    def _largest_weight(self) -> float:
+        return 1.0 if self.weights is None else float(self.weights.max())
+
+    def check_unchanged(self) -> None:
+        """Raise if ``X``, which may be the user's own array, has been written to."""
+        if _checksum(self.X) != self.checksum:
+            raise ValueError(
+                "exog has been changed in place since the model was built; build a new model, "
+                "or give the model a copy of exog"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+def _checksum(X: Any) -> int:
+    """Digest a matrix in one pass. Sums of bit patterns are exact in any order, on any machine."""
+    if not isinstance(X, np.ndarray):
+        return zlib.crc32(np.ascontiguousarray(X.data).data)
+    bits = X.view(np.uint64)
+    # Row sums would miss swapped columns, which the first row shows.
+    return zlib.crc32(bits.sum(axis=1).tobytes() + bits[0].tobytes())

@@ -1,0 +1,123 @@
+"""Cross-validation of a path, on folds and workers that all stages of one fit share."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robustpen.selection.convergence import Misses, missed
+from robustpen.selection.curve import Curve
+from robustpen.selection.estimator import Estimator, within
+from robustpen.selection.folds import Folds
+from robustpen.selection.grid import Grid
+from robustpen.selection.parallel import Runner
+from robustpen.selection.scores import Score, path_scores, score_name
+from robustpen.solvers.solutions import Solutions
+
+
+class Validation(NamedTuple):
+    """The curve, each training fold's path, and the whole sample's if it was asked for."""
+
+    curve: Curve
+    by_fold: list[Solutions]
+    whole: Solutions | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    """The path of one fold (None is the whole sample), to be begun or taken further."""
+
+    fold: int | None
+    estimator: Estimator
+    score: Score
+    y_scale: float
+    alphas: np.ndarray
+    max_features: int | None = None
+    path: Solutions | None = None
+
+
+def _walk(folds: Folds, leg: _Leg) -> tuple[Solutions, np.ndarray | None]:
+    problem, estimator = folds.problem(leg.fold), leg.estimator
+    if leg.path is None:
+        path = estimator.solve(problem, leg.alphas, max_features=leg.max_features)
+    else:
+        path = leg.path.extended(estimator.resume(problem, leg.path, -1, leg.alphas))
+    if leg.fold is None:
+        return path.take(np.arange(max(1, within(path, leg.max_features)))), None
+    # All alphas are scored afresh: how far an outlier is pulled in depends on the whole path.
+    test = folds.splits[leg.fold].test
+    return path, path_scores(path, folds.sample, test, estimator.loss, leg.score, leg.y_scale)
+
+
+class Validator:
+    """Cross-validates estimators on fixed folds, and counts the fits that did not converge."""
+
+    def __init__(self, folds: Folds, runner: Runner) -> None:
+        self.folds = folds
+        self.sample = folds.sample
+        self.misses: Misses = Counter()
+        self._runner = runner
+        self._shares = folds.test_weights()
+
+    def validate(
+        self,
+        estimator: Estimator,
+        grid: Grid,
+        stage: str,
+        *,
+        score: Score = "loss",
+        whole: bool = False,
+        first_stages: list[Solutions] | None = None,
+        margin: int = 0,
+    ) -> Validation:
+        """Score each alpha, growing a default grid until ``margin`` alphas follow the minimum.
+
+        ``first_stages`` are the folds' own, for an adaptive penalty. With ``whole``, the path of
+        the whole sample is one more of the parallel tasks; its misses are the caller's to count.
+        """
+        problem = self.sample.problem
+        alphas = estimator.alphas(problem, grid)
+        leg = _Leg(None, estimator, score, problem.y_scale, alphas, grid.max_features)
+        legs = [leg] if whole else []
+        for fold in range(len(self._shares)):
+            own = replace(estimator, first_stage=first_stages[fold]) if first_stages else estimator
+            legs.append(replace(leg, fold=fold, estimator=own, max_features=None))
+        found = self._advance(legs, stage)
+        for lower in grid.extensions(alphas):
+            length = len(found.curve.mean)
+            if length < len(alphas) or found.curve.position("min") < length - 1 - margin:
+                break
+            paths = [found.whole] * whole + found.by_fold
+            legs = [replace(a, alphas=lower, path=b) for a, b in zip(legs, paths, strict=True)]
+            alphas = np.concatenate([alphas, lower])
+            found = self._advance(legs, stage)
+        self.misses += missed(stage, found.by_fold)
+        return found
+
+    def held_out(self, found: Validation) -> tuple[np.ndarray, np.ndarray]:
+        """Return the test rows of all folds, and their residuals at the best alpha."""
+        best, sample = [found.curve.position("min")], self.sample
+        tests = [split.test for split in self.folds.splits]
+        fitted = [
+            path.take(best).predict(sample.X, test)[:, 0]
+            for path, test in zip(found.by_fold, tests, strict=True)
+        ]
+        rows = np.concatenate(tests)
+        return rows, sample.y[rows] - np.concatenate(fitted)
+
+    def _advance(self, legs: list[_Leg], stage: str) -> Validation:
+        whole, first = None, legs[0]
+        if first.fold is None and first.max_features is not None:
+            # Only the whole sample's path can say where the folds may stop.
+            [(whole, _)] = self._runner.map(_walk, [first], stage)
+            reached = whole.alphas[0 if first.path is None else len(first.path) :]
+            legs = [replace(leg, alphas=reached) for leg in legs[1:]]
+        answers = self._runner.map(_walk, legs, stage)
+        if legs[0].fold is None:
+            whole, _ = answers.pop(0)
+        table = np.array([scores for _, scores in answers])
+        curve = Curve.of(table, self._shares, score_name(first.score))
+        return Validation(curve, [path for path, _ in answers], whole)
