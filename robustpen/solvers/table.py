@@ -50,5 +50,5 @@ METHODS = (
     Method("simplex", "quantile", Simplex, 1e-7, BOTH, takes_ridge=False),
     Method("newton", "quantile", Lagrangian, 1e-7, BOTH),
     Method("lp", "quantile", linear_program, 1e-7, BOTH, 10_000_000, takes_ridge=False),
-    Method("newton", "redescending", SmoothNewton, 1e-6, KKT, 20_000, descends=True),
+    Method("newton-cg", "redescending", SmoothNewton, 1e-6, KKT, 20_000, descends=True),
 )
