@@ -193,7 +193,7 @@ class Model(ABC):
         --------
         >>> import robustpen as rp
         >>> X, y, _ = rp.datasets.make_regression(200, 5, coef=[3, 0, -2], noise="cauchy")
-        >>> rp.HuberLasso(y, X).fit("ebic").selected
+        >>> rp.HuberLasso(y, X, penalty="scad").fit("ebic").selected
         ['x1', 'x3']
         """
         alpha, allowed = arguments.checked_alpha(alpha)

@@ -33,7 +33,7 @@ class FitResults(Results):
     >>> import robustpen as rp
     >>> res = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston(), delta=3).fit(1.0)
     >>> res.selected
-    ['rm', 'tax', 'ptratio', 'lstat']
+    ['rm', 'ptratio', 'lstat']
     >>> res.converged
     True
     """

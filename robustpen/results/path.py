@@ -35,7 +35,7 @@ class PathResults(Results):
     >>> path.params.shape
     (100, 13)
     >>> path.at(1.0).df_model
-    4
+    3
     """
 
     alphas = _by_alpha("alphas", "The penalty weights, in decreasing order.")

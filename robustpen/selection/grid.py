@@ -50,6 +50,11 @@ class Grid:
         return [lower[start : start + length] for start in range(0, len(lower), length)]
 
 
+def stretches(alphas: np.ndarray) -> list[np.ndarray]:
+    """Cut a coarse grid into its first seven alphas, and then pairs."""
+    return np.split(alphas, np.arange(7, len(alphas), 2))
+
+
 def _decreasing(values: Any) -> np.ndarray:
     try:
         alphas = np.atleast_1d(np.asarray(values, dtype=float))

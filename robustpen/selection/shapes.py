@@ -101,7 +101,8 @@ class ShapeTuner:
         for wide in [w * self._unit for w in WIDER_SCALES if w * self._unit > 1.25 * scale]:
             if not self._astray(self._try(loss.at_scale(wide))):
                 break
-        return loss.at_scale(wide), scale
+        # Just at the edge, the whole sample's path may go astray where the folds' did not.
+        return loss.at_scale(2 * wide if wide > scale else scale), scale
 
     def _astray(self, trial: Trial) -> bool:
         # A capped mean, unlike a median, notices a single fold that has gone wrong.
@@ -110,7 +111,7 @@ class ShapeTuner:
 
     def _try(self, loss: Loss) -> Trial:
         estimator = Estimator(loss, self._penalty, Settings())
-        found = self._validator.validate(estimator, self._grid, "tuning", margin=1)
+        found = self._validator.validate(estimator, self._grid, "tuning", scouting=True)
         rows, residuals = self._validator.held_out(found)
         return Trial(np.abs(residuals), self._validator.sample.weights_of(rows))
 

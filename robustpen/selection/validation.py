@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from robustpen.selection.convergence import Misses, missed
 from robustpen.selection.curve import Curve
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.folds import Folds
-from robustpen.selection.grid import Grid
+from robustpen.selection.grid import Grid, stretches
 from robustpen.selection.parallel import Runner
 from robustpen.selection.scores import Score, path_scores, score_name
 from robustpen.solvers.solutions import Solutions
@@ -71,29 +72,34 @@ class Validator:
         score: Score = "loss",
         whole: bool = False,
         first_stages: list[Solutions] | None = None,
-        margin: int = 0,
+        scouting: bool = False,
     ) -> Validation:
-        """Score each alpha, growing a default grid until ``margin`` alphas follow the minimum.
+        """Score each alpha, growing a default grid while its last alpha is the best.
 
         ``first_stages`` are the folds' own, for an adaptive penalty. With ``whole``, the path of
         the whole sample is one more of the parallel tasks; its misses are the caller's to count.
+        ``scouting`` wants only the minimum, and stops once it is well past.
         """
         problem = self.sample.problem
         alphas = estimator.alphas(problem, grid)
-        leg = _Leg(None, estimator, score, problem.y_scale, alphas, grid.max_features)
+        # Fits with this many columns are most of a path's cost, and seldom its best.
+        large = problem.n / 3 if scouting else math.inf
+        first, *rest = stretches(alphas) if problem.p > large else [alphas]
+        leg = _Leg(None, estimator, score, problem.y_scale, first, grid.max_features)
         legs = [leg] if whole else []
         for fold in range(len(self._shares)):
             own = replace(estimator, first_stage=first_stages[fold]) if first_stages else estimator
             legs.append(replace(leg, fold=fold, estimator=own, max_features=None))
-        found = self._advance(legs, stage)
-        for lower in grid.extensions(alphas):
+        found, asked = self._advance(legs, stage), len(first)
+        for lower in rest + grid.extensions(alphas):
             length = len(found.curve.mean)
-            if length < len(alphas) or found.curve.position("min") < length - 1 - margin:
+            passed = found.curve.position("min") < length - (2 if scouting else 1)
+            crowded = min(path.n_selected[-1] for path in found.by_fold) >= large
+            if length < asked or (passed and (crowded or length >= len(alphas))):
                 break
             paths = [found.whole] * whole + found.by_fold
             legs = [replace(a, alphas=lower, path=b) for a, b in zip(legs, paths, strict=True)]
-            alphas = np.concatenate([alphas, lower])
-            found = self._advance(legs, stage)
+            found, asked = self._advance(legs, stage), asked + len(lower)
         self.misses += missed(stage, found.by_fold)
         return found
 
