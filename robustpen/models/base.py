@@ -193,8 +193,8 @@ class Model(ABC):
         --------
         >>> import robustpen as rp
         >>> X, y, _ = rp.datasets.make_regression(200, 5, coef=[3, 0, -2], noise="cauchy")
-        >>> rp.HuberLasso(y, X, penalty="scad").fit("ebic").selected
-        ['x1', 'x3']
+        >>> rp.HuberLasso(y, X).fit("bic").params[["x1", "x3"]].round().tolist()
+        [3.0, -2.0]
         """
         alpha, allowed = arguments.checked_alpha(alpha)
         arguments.check_names(f"fit(alpha={alpha!r})", options, allowed)

@@ -40,7 +40,9 @@ def criterion_values(
         2 if name == "aic" else math.log(n)
     )
     if name == "ebic":
-        values += [2 * math.log(math.comb(path.n_columns, int(k))) for k in df]
+        # Past p / 2 the number of models falls again, which would reward adding columns.
+        p = path.n_columns
+        values += [2 * math.log(math.comb(p, min(int(k), p // 2))) for k in df]
     return values
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from robustpen import checks
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
+from robustpen.scale import MAD_TO_SD
 from robustpen.selection import criteria, parallel
 from robustpen.selection.convergence import Misses, missed
 from robustpen.selection.curve import RULES, Curve
@@ -201,7 +202,9 @@ class Procedure:
             tuner = ShapeTuner(validator, penalty)
             loss, scale = tuner.shaped(loss) if loss.is_auto else (loss, tuner.scale)
             if self._auto_penalty_scale:
-                penalty = replace(penalty, scale=scale)
+                # A knot at the normal-consistent scale leaves middling slopes shrunk too far.
+                unit = MAD_TO_SD if penalty.is_concave else 1.0
+                penalty = replace(penalty, scale=scale / unit)
         first_stage = _first_stage(validator, loss, penalty) if penalty.name == "adaptive" else None
         tuning = Tuning(loss, penalty, scale, first_stage, validator.misses.copy())
         if plan.scheme.is_default:
