@@ -46,10 +46,14 @@ def _fit(problem: Problem, loss: Loss, free: np.ndarray) -> Restricted:
         # The median is a robust start for the intercept alone; other columns need a robust fit.
         start = restricted_fit(problem, robust_pilot(loss), free).coef
     solver = _SOLVERS[loss.family](objective)
-    unit = 1.0 if loss.degree == 1 else min(objective.y_scale, loss.width)
-    coef = solver.fit_unpenalised(free.astype(np.intc), start[free], 1e-4 * unit)
+    unit = 1e-4 * _usual_score(problem, loss)
+    coef = solver.fit_unpenalised(free.astype(np.intc), start[free], unit)
     scores, value = Certificate(objective).scores(coef, solver.dual)
     return Restricted(coef, scores, np.abs(problem.columns.products(scores)), value)
+
+
+def _usual_score(problem: Problem, loss: Loss) -> float:
+    return 1.0 if loss.degree == 1 else min(problem.y_unit, loss.width)
 
 
 def robust_pilot(loss: Loss) -> Huber:
@@ -66,7 +70,11 @@ def certificate_for(problem: Problem, loss: Loss, objective: Objective) -> Certi
     """Return a certificate whose floors come from the intercept's fit."""
     null = intercept_fit(problem, loss)
     certificate = Certificate(objective)
-    certificate.null_loss, certificate.null_gradient = null.loss, null.gradient.max()
+    certificate.null_loss = null.loss
+    # The gradient can vanish by chance, or because a redescending loss rejects every row.
+    certificate.null_gradient = max(
+        null.gradient.max(), 0.01 * _usual_score(problem, loss) / problem.n
+    )
     return certificate
 
 
@@ -85,7 +93,8 @@ def null_fit(problem: Problem, loss: Loss, l1: np.ndarray) -> Null:
     penalised = l1 > 0
     fit = restricted_fit(problem, loss, np.flatnonzero(problem.usable & ~penalised))
     # A gradient of rounding noise must not be taken for signal.
-    noise = 1e-13 * (np.linalg.norm(fit.scores) + (loss.degree - 1) * np.abs(fit.coef).sum())
+    noise = 1e-13 * (np.linalg.norm(fit.scores) + _usual_score(problem, loss))
+    noise += 1e-14 * (loss.degree - 1) * np.abs(fit.coef).sum()
     real = penalised & (fit.gradient > noise)
     top = np.divide(fit.gradient, l1, out=np.zeros(len(l1)), where=real).max()
     null = Null(fit.coef, fit.scores, float(top))

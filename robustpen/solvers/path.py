@@ -110,7 +110,7 @@ class _Run:
         offers = self.rivals.best_at(self.steps) if self.rivals else None
         if offers is not None and self.start is not None:
             offers = offers.where(offers.row_of_entry() > 0)
-        self.driver = self.net.driver(self.start, self.steps[0])
+        self.driver = self._driver(self.start)
         self._solve(limited, None, offers)
 
     def reweight(self, penalty: Penalty, limited: bool) -> None:
@@ -121,9 +121,12 @@ class _Run:
         )
         if len(self.steps) > 1:
             first = last.dense_row(0, len(net.l1))
-            self.driver = net.driver(None if self.start is None else first, self.steps[0])
+            self.driver = self._driver(None if self.start is None else first)
         self._solve(limited, factors, None if self.convex else last)
         self._report_concave_objective(penalty, factors)
+
+    def _driver(self, start: np.ndarray | None) -> Driver:
+        return self.net.driver(start, self.steps[0], self.rivals.top if self.rivals else 0.0)
 
     def _sizes_and_alphas(self, points: SparseRows) -> tuple[np.ndarray, np.ndarray]:
         sizes = np.abs(points.values) * self.net.problem.size_ratios[points.indices]

@@ -64,9 +64,9 @@ class Problem:
         self.y_scale = spread(np.abs(y - median), weights)
         self.y_centre = median if centred else 0.0
         self.y = (y - self.y_centre) * self.root_w
-        self._unit = self.y_scale or abs(median) or 1.0
-        if not _SMALLEST_SCALE < self._unit < _LARGEST_SCALE:
-            raise ValueError(f"the response has a scale of {self._unit:.3g}: change its units")
+        self.y_unit = self.y_scale or abs(median) or 1.0
+        if not _SMALLEST_SCALE < self.y_unit < _LARGEST_SCALE:
+            raise ValueError(f"the response has a scale of {self.y_unit:.3g}: change its units")
 
     def _scales(
         self, X: Any, rows: np.ndarray, weights: np.ndarray | None, standardize: bool | str
@@ -88,7 +88,7 @@ class Problem:
         shape = COMPILED[loss.name]() if loss.family == "redescending" else None
         # A column of zeros must not look unpenalised, or every scan would stop at it.
         l1 = np.where(self.usable, l1, 1.0)
-        return Objective(self.columns, self.y, lo, hi, l1, l2, loss.family, self._unit, shape)
+        return Objective(self.columns, self.y, lo, hi, l1, l2, loss.family, self.y_unit, shape)
 
     def to_solver(self, intercept: float, slopes: np.ndarray) -> np.ndarray:
         """Return a point in the solvers' units."""

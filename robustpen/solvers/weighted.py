@@ -31,8 +31,13 @@ class WeightedNet:
         """The start of the path, with its top for ``l1_ratio=1``."""
         return null_fit(self.problem, self.loss, self.l1)
 
-    def driver(self, start: np.ndarray | None = None, alpha: float = 0.0) -> Driver:
-        """Return a driver at the null fit, or at ``start``, which is about right for ``alpha``."""
+    def driver(
+        self, start: np.ndarray | None = None, alpha: float = 0.0, contested: float = 0.0
+    ) -> Driver:
+        """Return a driver at the null fit, or at ``start``, which is about right for ``alpha``.
+
+        Below ``contested`` the null fit may be stationary and yet not the best point on offer.
+        """
         problem, method = self.problem, self.method
         l2 = (1 - self.l1_ratio) * problem.factors * problem.size_ratios**2
         objective = problem.objective(self.loss, self.l1_ratio * self.l1, l2)
@@ -45,7 +50,7 @@ class WeightedNet:
             "kkt_violation" in method.needs,
         )
         null, lasso = self.null, self.l1_ratio > 0
-        top = null.top / self.l1_ratio if lasso else alpha
+        top = max(null.top / self.l1_ratio, contested) if lasso else alpha
         convex = self.loss.family != "redescending"
         if start is None or (convex and lasso and alpha >= top):
             driver.start(SparseRows.of(null.coef), null.dual, top, lasso)

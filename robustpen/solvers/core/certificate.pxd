@@ -50,6 +50,7 @@ cdef class Certificate:
     cdef int sharpen(self, double tol) except -1 nogil
 
     cdef double worst_breach(self) noexcept nogil
+    cdef double rounding(self) noexcept nogil
     cdef double relative_gap(self, Scanner scanner, const double* u, RowSums sums) noexcept nogil
     cdef double gap_at(self, double s, Scanner scanner, RowSums sums) noexcept nogil
     cdef int try_projection(self, int m) except -1 nogil

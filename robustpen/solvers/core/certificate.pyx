@@ -107,7 +107,6 @@ cdef class Certificate:
     cdef double worst_breach(self) noexcept nogil:
         """The largest breach of a column's condition, less what rounding alone can explain."""
         cdef double b, g, worst = 0, alpha = self.objective.alpha
-        cdef double size = sqrt(self.sums.square)
         cdef int a, j
         for a in range(self.size):
             j, b = self.which[a], self.values[a]
@@ -121,8 +120,16 @@ cdef class Certificate:
         for a in range(self.size):
             self.nonzero[self.which[a]] = False
         if self.objective.family != QUANTILE:
-            size += sqrt(vec.dot(self.size, &self.values[0], &self.values[0]))
-        return max(worst - 4 * DBL_EPSILON * size, 0.0)
+            worst -= min(self.rounding(), 1e-6 * self.null_gradient)
+        return max(worst - 4 * DBL_EPSILON * sqrt(self.sums.square), 0.0)
+
+    cdef double rounding(self) noexcept nogil:
+        """The length of the error that the last bits of the coefficients put in the residuals."""
+        cdef double total = 0
+        cdef int a
+        for a in range(self.size):
+            total += fabs(self.values[a])
+        return 4 * DBL_EPSILON * total
 
     cdef double relative_gap(self, Scanner scanner, const double* u, RowSums sums) noexcept nogil:
         cdef double bound, fit, alpha = self.objective.alpha, slack = FEASIBLE * sqrt(sums.square)
@@ -144,6 +151,8 @@ cdef class Certificate:
         cdef double gap = min(primal, self.gap_at(needed, scanner, sums))
         if without_ridge < needed:
             gap = min(gap, self.gap_at(without_ridge, scanner, sums))
+        if self.objective.family == QUANTILE:  # at a perfect fit, its loss is all rounding
+            gap = max(gap - min(2 * self.rounding(), 1e-10 * self.null_loss), 0.0)
         return gap / max(primal, 1e-6 * self.null_loss, DBL_MIN)
 
     cdef double gap_at(self, double s, Scanner scanner, RowSums sums) noexcept nogil:

@@ -7,7 +7,7 @@ from robustpen.solvers.newton.system cimport System
 cdef struct Line:
     double descent  # minus the slope at t = 0, loss included
     double ridge  # the curvature of the penalty
-    double reach  # the t at which the first coefficient reaches zero
+    double reach  # the t at which the first coefficient reaches zero, or the longest step
 
 
 cdef class ActiveSet(Solver):

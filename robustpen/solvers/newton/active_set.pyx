@@ -20,6 +20,9 @@ cdef enum:
     DIRECT, KERNEL, ITERATIVE
     LARGEST_MATRIX = 2500  # factoring more takes over a tenth of a second
 
+# Keeps a step finite even along a line on which the objective is flat.
+cdef double LONGEST_STEP = 1e6
+
 SYSTEMS = (DirectSystem, KernelSystem, IterativeSystem)
 
 
@@ -73,7 +76,7 @@ cdef class ActiveSet(Solver):
     cdef double target(self) noexcept nogil:
         """The gradient that counts as zero: well inside both tests of the certificate."""
         cdef double wanted = 1e-3 * self.tol * self.gradient_unit
-        return max(min(wanted, 1e-12 * self.score_length), 4e-16 * self.score_length, 1e-6 * wanted)
+        return max(min(wanted, 1e-12 * self.score_length), 2e-15 * self.score_length, 1e-6 * wanted)
 
     cdef void gather_values(self) noexcept nogil:
         cdef int a
@@ -140,7 +143,7 @@ cdef class ActiveSet(Solver):
 
     cdef int find_direction(self) except -1 nogil:
         memcpy(&self.direction[0], &self.gradient[0], self.support.size * sizeof(double))
-        return self.system.solve(&self.direction[0])
+        return self.system.solve(&self.direction[0], self.target())
 
     cdef int step(self) except -1 nogil:
         """Take one step, and return whether it made real progress."""
@@ -157,7 +160,7 @@ cdef class ActiveSet(Solver):
                 if self.coef[j] == 0 and self.signs[j] * self.direction[a] < 0 and self.has_kink(j):
                     self.drop(a)
             self.objective.tick(k * (k + 2 * self.columns.column_cost) + 10 * self.n)
-        line = Line(vec.dot(k, &self.gradient[0], &self.direction[0]), 0, INFINITY)
+        line = Line(vec.dot(k, &self.gradient[0], &self.direction[0]), 0, LONGEST_STEP)
         if not 0 < line.descent < INFINITY:
             self.system.stale = True
             return False

@@ -5,7 +5,7 @@ older curvature preconditions conjugate gradients, and is renewed once it has gr
 A step is taken only if it lowers the objective.
 """
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport sqrt
 from libc.string cimport memcpy
 
 from robustpen.solvers.core.kernels cimport scratch, vec
@@ -26,10 +26,10 @@ cdef class SmoothNewton(RowNewton):
         RowNewton.__init__(self, objective)
         self.weight, self.curvature, self.moved = scratch(self.n), scratch(self.n), scratch(self.n)
         self.last_direction, self.last_gradient = scratch(self.p), scratch(self.p)
-        self.patience = 20
+        self.patience = 50
 
     cdef double target(self) noexcept nogil:
-        return max(1e-2 * self.tol * self.gradient_unit, 4e-16 * self.score_length)
+        return max(1e-2 * self.tol * self.gradient_unit, 2e-15 * self.score_length)
 
     cdef void score_rows(self, const double* r) noexcept nogil:
         self.loss = self.objective.shape.evaluate(
@@ -39,9 +39,9 @@ cdef class SmoothNewton(RowNewton):
 
     cdef void renew_curvature(self) noexcept nogil:
         cdef int i
+        # The floor keeps the direction from running off along rows that the loss has given up on.
         for i in range(self.n):
-            self.h[i] = max(self.curvature[i], 0.05 * self.weight[i])
-            self.h[i] *= self.h[i] > 1e-100  # subnormal numbers are slow
+            self.h[i] = max(self.curvature[i], 0.05 * self.weight[i], 1e-5)
         self.system.stale = self.set_changed = True
         self.slow_steps = 0
 
@@ -91,8 +91,6 @@ cdef class SmoothNewton(RowNewton):
         cdef double penalty_slope = vec.dot(self.n, s, &self.u[0]) - line.descent
         # The quadratic with the weights lies above the objective, so its minimum is a safe step.
         cdef double safe = min(line.descent / upper, line.reach)
-        if safe == INFINITY:
-            return False
         t[0] = min(line.descent / max(true_curvature, upper / 50), line.reach)
         # Where the gain is too small to show in the objective, the step is far too short for the
         # curvature to change along it.

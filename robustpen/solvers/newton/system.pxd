@@ -18,8 +18,8 @@ cdef class System:
     cdef void shrink(self, int a) noexcept nogil
     # h of the listed rows has turned from 0 to 1 or back.
     cdef void flip(self, const int* rows, int m) noexcept nogil
-    # Overwrite the gradient x with the Newton direction.
-    cdef int solve(self, double* x) except -1 nogil
+    # Overwrite the gradient x with the Newton direction. Entries of x are uncertain by `noise`.
+    cdef int solve(self, double* x, double noise) except -1 nogil
     cdef double ridge(self, int a) noexcept nogil
 
 

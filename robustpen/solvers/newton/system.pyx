@@ -1,6 +1,8 @@
 """The Newton system (Z' diag(h) Z + ridge) d = gradient, over the active columns."""
 
-from robustpen.solvers.core.kernels cimport scratch
+from libc.math cimport fabs, sqrt
+
+from robustpen.solvers.core.kernels cimport scratch, vec
 
 # With fewer inliers than columns the matrix is singular. This much on the diagonal makes d follow
 # the null space, along which the line search runs to the next kink.
@@ -26,7 +28,7 @@ cdef class System:
     cdef void flip(self, const int* rows, int m) noexcept nogil:
         self.stale = self.stale or m > 0
 
-    cdef int solve(self, double* x) except -1 nogil:
+    cdef int solve(self, double* x, double noise) except -1 nogil:
         with gil:
             raise NotImplementedError
 
@@ -102,8 +104,19 @@ cdef class DirectSystem(System):
                     self.row(rows[b], &self.by_column[0])
                     self.stale = not self.factor.update(&self.by_column[0], 2 * joined - 1, 0)
 
-    cdef int solve(self, double* x) except -1 nogil:
+    cdef int solve(self, double* x, double noise) except -1 nogil:
         if self.stale or (self.objective.has_ridge and self.alpha != self.objective.alpha):
             self.refresh()
-        self.factor.solve(x)
+        cdef double* column
+        cdef int a, k = self.active.size
+        # Forward substitution, except that noise along the null space is not blown up into a step.
+        for a in range(k):
+            column = self.factor.column(a)
+            if column[a] * column[a] < DEPENDENT and fabs(x[a]) < noise * min(
+                column[a] / sqrt(self.damping), 30.0
+            ):
+                x[a] = 0
+            x[a] /= column[a]
+            vec.axpy(k - a - 1, -x[a], column + a + 1, x + a + 1)
+        self.factor.backward(x)
         return 0

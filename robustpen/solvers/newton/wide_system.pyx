@@ -132,7 +132,7 @@ cdef class KernelSystem(System):
     cdef double* white(self, int a) noexcept nogil:
         return &self.whitened[<Py_ssize_t>self.n * a]
 
-    cdef int solve(self, double* x) except -1 nogil:
+    cdef int solve(self, double* x, double noise) except -1 nogil:
         cdef const int* which = &self.active.items[0]
         cdef double* t = &self.t[0]
         cdef double* full = &self.by_row[0]
@@ -183,7 +183,7 @@ cdef class IterativeSystem(System):
             out[a] += (self.ridge(a) + 1e-13) * v[a]
         return self.objective.tick(2 * k * self.columns.column_cost)
 
-    cdef int solve(self, double* x) except -1 nogil:
+    cdef int solve(self, double* x, double noise) except -1 nogil:
         cdef int k = self.active.size
         cdef double* residual = &self.residual[0]
         cdef double* search = &self.search[0]

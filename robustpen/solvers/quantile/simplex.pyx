@@ -179,6 +179,15 @@ cdef class Simplex(Solver):
                 self.dual[self.tableau.nonbasic[c] - self.p] += products[c]
         return drift
 
+    cdef bint is_zero(self, int slot, double value, double rounding) noexcept nogil:
+        """Whether a basic coefficient is degenerate: zero but for rounding, so not selected."""
+        cdef double weight = self.tableau.above[slot] - self.tableau.below[slot]
+        if weight == 0:
+            return fabs(value) <= rounding
+        return self.tableau.side[slot] * value <= max(
+            rounding, 1e-11 * self.objective.y_scale * min(1.0, 100 * weight)
+        )
+
     cdef double read_coefficients(self) noexcept nogil:
         """Remove the perturbation; return the relative cost of values left on the wrong side."""
         cdef double* true_r = &self.basis.by_row[0]
@@ -192,18 +201,17 @@ cdef class Simplex(Solver):
             if self.tableau.basic[slot] < self.p:
                 exact[slot] += self.tableau.value[slot]
                 length += fabs(exact[slot])
+        cdef double unit, rounding = 1e-14 * (length + self.objective.y_scale)
         self.clear()
         for slot in range(self.tableau.slots):
             j = self.tableau.basic[slot]
-            # A degenerate coefficient is zero but for rounding, and must not count as selected.
-            if j < self.p and fabs(exact[slot]) > 1e-14 * length + 1e-13 * self.objective.y_scale:
+            if j < self.p and not self.is_zero(slot, exact[slot], rounding):
                 self.coef[j] = exact[slot]
                 self.support.add(j)
+            unit = 1 if j < self.p else self.columns.root_w[j - self.p]
             cost = (self.tableau.above[slot] - self.tableau.below[slot]) * min(
-                fabs(exact[slot]), 100 * self.objective.y_scale * (
-                    1 if j < self.p else self.columns.root_w[j - self.p]
-                )
+                fabs(exact[slot]), 100 * self.objective.y_scale * unit
             )
             total += cost
-            wrong += cost * (self.tableau.side[slot] * exact[slot] < 0)
+            wrong += cost * (self.tableau.side[slot] * exact[slot] < -rounding * unit)
         return wrong / total
