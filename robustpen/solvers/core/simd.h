@@ -9,6 +9,18 @@
 #include <math.h>
 #include <stddef.h>
 
+#if defined(__GNUC__)
+#define PRAGMA(text) _Pragma(#text)
+#define SIMD(clauses) PRAGMA(omp simd clauses)
+#else
+#define SIMD(clauses)
+#endif
+#define LESSER(a, b) ((a) < (b) ? (a) : (b))
+#define GREATER(a, b) ((a) > (b) ? (a) : (b))
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(_WIN32)
+#define AVX2_LOOP static __attribute__((target("avx2,fma")))
+#endif
+
 typedef struct {
     const char *name;
     double (*dot)(int, const double *, const double *);
