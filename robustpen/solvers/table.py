@@ -12,6 +12,17 @@ from robustpen.solvers.core.solver import Solver
 from robustpen.solvers.newton.gram import GramNewton
 from robustpen.solvers.newton.huber import HuberNewton
 from robustpen.solvers.newton.smooth import SmoothNewton
+from robustpen.solvers.papers import options
+from robustpen.solvers.papers.ecd import ExactCoordinates
+from robustpen.solvers.papers.irls import ReweightedCoordinates
+from robustpen.solvers.papers.lamm import AdaptiveMajoriser
+from robustpen.solvers.papers.mm import MajoriseMinimise
+from robustpen.solvers.papers.padmm import ProximalAdmm
+from robustpen.solvers.papers.pgd import CompositeGradient
+from robustpen.solvers.papers.scdadmm import CoordinateAdmm
+from robustpen.solvers.papers.smoothed import SmoothedCoordinates
+from robustpen.solvers.papers.sna import SemismoothNewton
+from robustpen.solvers.papers.sncd import SemismoothCoordinates
 from robustpen.solvers.quantile.lagrangian import Lagrangian
 from robustpen.solvers.quantile.lp import linear_program
 from robustpen.solvers.quantile.simplex import Simplex
@@ -51,4 +62,14 @@ METHODS = (
     Method("newton", "quantile", Lagrangian, 1e-7, BOTH),
     Method("lp", "quantile", linear_program, 1e-7, BOTH, 10_000_000, takes_ridge=False),
     Method("newton-cg", "redescending", SmoothNewton, 1e-6, KKT, 20_000, descends=True),
+    Method("ecd", "huber", ExactCoordinates, 1e-6, GAP, 10**6, options.ECD),
+    Method("sncd", "huber", SemismoothCoordinates, 1e-6, GAP, 10**6),
+    Method("sna", "huber", SemismoothNewton, 1e-6, GAP, 2000, descends=True),
+    Method("irls", "huber", ReweightedCoordinates, 1e-6, GAP, 10**6),
+    Method("pgd", "huber", CompositeGradient, 1e-6, GAP, 10**6),
+    Method("lamm", "huber", AdaptiveMajoriser, 1e-6, GAP, 10**6, options.LAMM),
+    Method("scdadmm", "quantile", CoordinateAdmm, 1e-3, GAP, 10**5, options.SCDADMM),
+    Method("padmm", "quantile", ProximalAdmm, 1e-3, GAP, 10**6, options.PADMM),
+    Method("sncd", "quantile", SmoothedCoordinates, 1e-2, GAP, 10**6, options.SNCD, descends=True),
+    Method("mm", "redescending", MajoriseMinimise, 1e-6, KKT, 10**5, options.MM, descends=True),
 )

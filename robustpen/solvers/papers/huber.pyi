@@ -1,0 +1,3 @@
+from robustpen.solvers.papers.iterative import Iterative
+
+class HuberIterative(Iterative): ...

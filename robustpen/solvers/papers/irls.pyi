@@ -1,0 +1,3 @@
+from robustpen.solvers.papers.huber import HuberIterative
+
+class ReweightedCoordinates(HuberIterative): ...

@@ -1,0 +1,42 @@
+/* The fused loops of coordinate descent. steps.pxd says what each computes. */
+#ifndef ROBUSTPEN_PAPERS_LOOPS_H
+#define ROBUSTPEN_PAPERS_LOOPS_H
+
+#include <string.h>
+
+#include "core/simd.h"
+
+typedef struct {
+    double first, second;
+} Pair;
+
+typedef struct {
+    Pair (*huber_column)(int, const double *, const double *, const double *);
+    Pair (*huber_move)(int, double, const double *, const double *, const double *,
+                       const double *, const double *, double *, double *);
+    Pair (*weighted_column)(int, const double *, const double *, const double *);
+    void (*weighted_move)(int, double, const double *, const double *, double *, double *);
+} Loops;
+
+#define NAMED(name) plain_##name
+#define LOOP static
+#include "loop_bodies.h"
+#undef NAMED
+#undef LOOP
+
+#ifdef AVX2_LOOP
+#define NAMED(name) avx2_##name
+#define LOOP AVX2_LOOP
+#include "loop_bodies.h"
+#endif
+
+static inline Loops choose_loops(const char *instruction_set)
+{
+#ifdef AVX2_LOOP
+    if (strcmp(instruction_set, "avx2") == 0) return avx2_loops();
+#endif
+    (void)instruction_set;
+    return plain_loops();
+}
+
+#endif

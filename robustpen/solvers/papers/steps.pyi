@@ -1,0 +1,4 @@
+from robustpen.solvers.core.objective import Objective
+
+class Spectrum:
+    def __init__(self, objective: Objective) -> None: ...

@@ -1,0 +1,39 @@
+"""Small steps that several algorithms take: the fused loops, and the largest eigenvalue."""
+
+from libc.math cimport sin, sqrt
+from libc.string cimport memset
+
+from robustpen.solvers.core.kernels cimport doubles, scratch, vec
+
+loops = choose_loops(vec.name)
+
+
+cdef class Spectrum:
+    """The power method, started from its last answer."""
+
+    def __init__(self, Objective objective):
+        self.objective, self.image = objective, scratch(objective.n)
+        self.leading, self.packed = doubles(objective.p), scratch(objective.p)
+
+    cdef double largest(self, const int* which, int m) except -1 nogil:
+        cdef double* x = &self.packed[0]
+        cdef double last, length, value = 0
+        cdef int a
+        # The sines keep the start from being orthogonal to the answer.
+        for a in range(m):
+            x[a] = self.leading[which[a]] + 0.03 * sin(1.0 + <double>a * a) / sqrt(m)
+        for _ in range(200):
+            length = sqrt(vec.dot(m, x, x))
+            if length == 0:
+                break
+            memset(&self.image[0], 0, self.objective.n * sizeof(double))
+            self.objective.columns.accumulate(which, m, x, 1 / length, &self.image[0])
+            self.objective.columns.multiply(which, m, &self.image[0], x)
+            self.objective.tick(2 * m * self.objective.columns.column_cost)
+            last, value = value, sqrt(vec.dot(m, x, x))
+            if value - last <= 1e-5 * value:
+                break
+        value = max(value, 1.0)  # columns have length 1
+        for a in range(m):
+            self.leading[which[a]] = x[a] / value
+        return value
