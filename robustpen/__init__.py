@@ -1,6 +1,7 @@
 """Robust penalised regression: exact, certified and fast."""
 
 from robustpen import datasets, losses
+from robustpen.location import huber_location
 from robustpen.models import (
     ExponentialLasso,
     HuberLasso,
@@ -23,5 +24,6 @@ __all__ = [
     "StudentLasso",
     "TukeyLasso",
     "datasets",
+    "huber_location",
     "losses",
 ]
