@@ -30,8 +30,12 @@ class ArrayEncoder(Encoder):
     @cached_property
     def names(self) -> pd.Index:
         if self.labels is None:
-            return pd.Index([f"x{j + 1}" for j in range(self.width - self.ones.size)])
+            return pd.Index([f"x{j + 1}" for j in range(self.n_columns)])
         return self.labels.delete(self.ones) if self.ones.size else self.labels
+
+    @property
+    def n_columns(self) -> int:
+        return self.width - self.ones.size
 
     def groups(self) -> Groups:
         """The design column of each name; a column of ones has none."""

@@ -69,6 +69,11 @@ class Expression:
         return _unpickle, (self.code, self.columns, known, wrapped, self.memories)
 
     @property
+    def transforms(self) -> list[Any]:
+        """The stateful transforms that the code calls, in the order of ``memories``."""
+        return [self.value_slots[slot][1] for slot in self.stateful]
+
+    @property
     def bare_column(self) -> bool:
         """Whether the code only names one column."""
         return isinstance(self.tree.body, ast.Name) and bool(self.columns)

@@ -148,6 +148,8 @@ def _index_parts(labels: pd.Index) -> dict[str, Any]:
     dtype = labels.dtype
     kept = dtype.kind in "biuf" and "[" not in dtype.name
     name = dtype.name if kept or dtype.name in ("object", "string") else None
+    if name is None and labels.empty:
+        name = "object"  # What pandas would infer from no values.
     return {"kind": "values", "dtype": name, "values": _encode_all(labels.tolist())}
 
 

@@ -51,6 +51,11 @@ class Encoder(ABC):
     def names(self) -> pd.Index:
         """Labels of the design's columns."""
 
+    @property
+    def n_columns(self) -> int:
+        """The number of the design's columns."""
+        return len(self.names)
+
     @abstractmethod
     def transform(self, new: Any) -> tuple[Matrix, pd.Index]:
         """The matrix, with NaN where a value is missing, and its row labels."""

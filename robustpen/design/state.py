@@ -19,6 +19,7 @@ from robustpen.design.labels import (
     encode_labels,
     encode_value,
 )
+from robustpen.design.memories import decode_memory, encode_memory
 from robustpen.design.problem import Encoder
 
 Arrays = dict[str, np.ndarray]
@@ -51,7 +52,7 @@ def _factor_state(factor: Factor) -> dict[str, Any]:
     if not isinstance(source, Expression):
         return {**state, "column": encode_value(source)}
     try:
-        memories = encode_value(source.memories)
+        learned = list(map(encode_memory, source.transforms, source.memories))
     except TypeError as error:
         raise TypeError(f"cannot save what {factor.name} learned; use pickle instead") from error
     return {
@@ -59,7 +60,7 @@ def _factor_state(factor: Factor) -> dict[str, Any]:
         "code": source.code,
         "columns": encode_value(source.columns),
         "values": {name: trust.describe(value) for name, value in source.values.items()},
-        "memories": memories,
+        "learned": learned,
     }
 
 
@@ -113,11 +114,13 @@ def _formula_encoder(
         factor = Factor(str(saved["name"]), _source(saved, namespace), _size(saved["width"]))
         if saved["levels"] is not None:
             factor.levels = tuple(decode_value(saved["levels"]))
+            _require(len(set(factor.levels)) == len(factor.levels), "a level is listed twice")
             stop = start + len(factor.levels) * factor.width
             _require(stop <= len(contrasts), "the contrasts are cut short")
             factor.contrasts = contrasts[start:stop].reshape(len(factor.levels), factor.width)
             start = stop
         factors.append(factor)
+    _require(start == len(contrasts), "the contrasts do not match the factors")
     size = len(plain) + sum(factor.width for factor in factors)
     shaped = recipe.dtype.kind == "i" and recipe.ndim == 2 and recipe.shape[1] > 0
     _require(shaped and len(recipe) == len(labels), "the labels do not match the columns")
@@ -131,13 +134,11 @@ def _source(saved: Mapping[str, Any], namespace: Mapping[str, Any]) -> Any:
         hash(label)
         return label
     values = {name: trust.recover(name, how, namespace) for name, how in saved["values"].items()}
-    memories = [dict(memory) for memory in decode_value(saved["memories"])]
     try:
-        expression = Expression.restore(
-            saved["code"], decode_value(saved["columns"]), values, memories
-        )
+        expression = Expression.restore(saved["code"], decode_value(saved["columns"]), values, [])
     except ValueError as error:
         raise ValueError(f"the saved formula is not allowed: {error}") from error
     trust.check_syntax(expression, namespace)
-    _require(len(memories) == len(expression.stateful), "a transform has lost its state")
+    _require(len(saved["learned"]) == len(expression.stateful), "a transform has lost its state")
+    expression.memories = list(map(decode_memory, expression.transforms, saved["learned"]))
     return expression
