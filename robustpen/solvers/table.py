@@ -70,6 +70,6 @@ METHODS = (
     Method("lamm", "huber", AdaptiveMajoriser, 1e-6, GAP, 10**6, options.LAMM),
     Method("scdadmm", "quantile", CoordinateAdmm, 1e-3, GAP, 10**5, options.SCDADMM),
     Method("padmm", "quantile", ProximalAdmm, 1e-3, GAP, 10**6, options.PADMM),
-    Method("sncd", "quantile", SmoothedCoordinates, 1e-2, GAP, 10**6, options.SNCD, descends=True),
+    Method("sncd", "quantile", SmoothedCoordinates, 3e-2, GAP, 10**6, options.SNCD, descends=True),
     Method("mm", "redescending", MajoriseMinimise, 1e-6, KKT, 10**5, options.MM, descends=True),
 )

@@ -1,5 +1,7 @@
 /* No include guard: loops.h compiles this once for each instruction set. */
 
+#ifndef OWN_HUBER_LOOPS
+
 LOOP Pair NAMED(huber_column)(int n, const double *z, const double *r, const double *u)
 {
     double product = 0, curvature = 0;
@@ -27,6 +29,8 @@ LOOP Pair NAMED(huber_move)(int n, double t, const double *z, const double *r, c
     }
     return (Pair){product, excess};
 }
+
+#endif
 
 LOOP Pair NAMED(weighted_column)(int n, const double *z, const double *v, const double *u)
 {

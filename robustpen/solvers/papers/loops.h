@@ -27,6 +27,8 @@ typedef struct {
 #ifdef AVX2_LOOP
 #define NAMED(name) avx2_##name
 #define LOOP AVX2_LOOP
+#define OWN_HUBER_LOOPS
+#include "loops_avx2.h"
 #include "loop_bodies.h"
 #endif
 

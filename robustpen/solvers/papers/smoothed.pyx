@@ -21,6 +21,7 @@ cdef class SmoothedCoordinates(SemismoothCoordinates):
         self.gamma, self.floor = INFINITY, gamma_floor * objective.y_scale
         self.lower, self.upper, self.order = scratch(self.n), scratch(self.n), ints(self.n)
         self.lo, self.hi = &self.lower[0], &self.upper[0]
+        self.patience = 300
 
     cdef int solve(self) except -1 nogil:
         SemismoothCoordinates.solve(self)
@@ -42,7 +43,8 @@ cdef class SmoothedCoordinates(SemismoothCoordinates):
             self.stalls *= self.gamma == 1e-12 * self.objective.y_scale
             self.tightening = min(4 * self.tightening, 1.0)
         self.smooth()
-        return 2 * self.gamma * self.tol * allowed
+        # tol is loose to leave room for the smoothing; the smooth problem is solved more closely.
+        return 1e-4 * self.gamma * self.tol * allowed
 
     cdef void smooth(self) noexcept nogil:
         cdef int i
