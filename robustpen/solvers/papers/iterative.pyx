@@ -13,7 +13,7 @@ from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.papers.steps cimport Pair, loops, soft_threshold
 
 cdef enum:
-    MOST_SWEEPS = 200  # for one inner lasso
+    MOST_SWEEPS = 100  # for one inner lasso
 
 
 cdef class Iterative(Solver):

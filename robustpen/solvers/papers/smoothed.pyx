@@ -42,6 +42,9 @@ cdef class SmoothedCoordinates(SemismoothCoordinates):
             self.gamma = max(self.gamma / 2, 1e-12 * self.objective.y_scale)
             self.stalls *= self.gamma == 1e-12 * self.objective.y_scale
             self.tightening = min(4 * self.tightening, 1.0)
+        elif self.iterations > 10 * self.patience and loss + smoothing < allowed / 8:
+            # Steps are about as long as gamma, so a needlessly small one crawls.
+            self.gamma = min(2 * self.gamma, self.objective.y_scale)
         self.smooth()
         # tol is loose to leave room for the smoothing; the smooth problem is solved more closely.
         return 1e-4 * self.gamma * self.tol * allowed
