@@ -101,7 +101,8 @@ class _Run:
             top = _top(net, self.rivals) if start is None else alphas[0]
             if top > 0:
                 self.steps, self.kept = with_descent(net.problem, alphas, top)
-        self.limits = np.full(len(self.steps), net.method.max_iter, dtype=np.int64)
+        passing = net.method.passing_iter or net.method.max_iter
+        self.limits = np.full(len(self.steps), passing, dtype=np.int64)
         self.limits[self.kept] = min(limit or net.method.max_iter, 2**31 - 1)
 
     def lasso(self, limited: bool) -> None:

@@ -46,6 +46,8 @@ class Method:
     takes_ridge: bool = True
     #: Whether a single alpha, or a coarse grid, is reached through the default grid.
     descends: bool = False
+    #: The limit at the alphas that such a descent only passes through, if not ``max_iter``.
+    passing_iter: int | None = None
 
 
 def _huber_newton(objective: Objective) -> Solver:
