@@ -34,7 +34,7 @@ cdef class DenseColumns(Columns):
         vec.scale(self.n, self.intercept, &self.root_w[0], &self.values[0])
         self.finish(0)
         # A block of short columns is standardised while it is still in the cache.
-        cdef int width = max(32, 16_384 // self.n) if self.n <= 2048 else 128
+        cdef int width = max(64, 16_384 // self.n) if self.n <= 2048 else 128
         cdef int chunk = width * max(1, 20_000_000 // width // self.n), start, first, last, j
         for start in range(1, self.p, chunk):
             with nogil:
@@ -51,17 +51,15 @@ cdef class DenseColumns(Columns):
     cdef void load(
         self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last
     ) noexcept nogil:
-        cdef const char* source[TILE]
+        cdef const double* source[TILE]
         cdef double* out
-        cdef Py_ssize_t offset, stride = X.strides[1]
         cdef int i, j, k, done = 0
-        while stride < X.strides[0] and done + TILE <= self.n:
+        while X.strides[1] == sizeof(double) and done + TILE <= self.n:
             for k in range(TILE):
-                source[k] = <const char*>&X[rows[done + k], 0]
-            for j in range(first, last):
-                out, offset = &self.values[<Py_ssize_t>self.ld * j + done], (j - 1) * stride
-                for k in range(TILE):
-                    out[k] = (<const double*>(source[k] + offset))[0]
+                source[k] = &X[rows[done + k], first - 1]
+                vec.prefetch(last - first, &X[rows[min(done + TILE + k, self.n - 1)], first - 1])
+            vec.transpose(last - first, source, &self.values[<Py_ssize_t>self.ld * first + done],
+                          self.ld)
             done += TILE
         for j in range(first, last):
             out = &self.values[<Py_ssize_t>self.ld * j]

@@ -70,6 +70,8 @@ cdef extern from "core/simd.h" nogil:
         ) noexcept nogil
         double (*minimum)(int n, const double* x) noexcept nogil
         void (*prefetch)(int n, const double* x) noexcept nogil
+        # out[ld j + k] = rows[k][j], for eight rows of m entries
+        void (*transpose)(int m, const double** rows, double* out, Py_ssize_t ld) noexcept nogil
 
 
 cdef Kernels vec

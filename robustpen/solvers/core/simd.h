@@ -46,6 +46,7 @@ typedef struct {
                           double *);
     double (*minimum)(int, const double *);
     void (*prefetch)(int, const double *);
+    void (*transpose)(int, const double **, double *, ptrdiff_t);
 } Kernels;
 
 #endif

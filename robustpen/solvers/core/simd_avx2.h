@@ -6,6 +6,9 @@
 #define FMA _mm256_fmadd_pd
 #define ABS(x) _mm256_andnot_pd(SPREAD(-0.0), x)
 #define LOAD_SHORTS(p) _mm256_loadu_si256((const __m256i *)(p))
+/* The first `count` (1 to 3) entries, then zeros; the others are not read. */
+static const long long lane_masks[6] = {-1, -1, -1, 0, 0, 0};
+#define LOAD_FIRST(p, count) _mm256_maskload_pd(p, LOAD_SHORTS(lane_masks + 3 - (count)))
 /* Folds the four lanes of x into one number with the 128-bit operation OP. */
 #define FOLD(name, OP)                                                           \
     LOOP inline double name(__m256d x)                                           \
@@ -28,7 +31,8 @@ LOOP double avx2_dot(int n, const double *x, const double *y)
         d = FMA(LOAD(x + i + 12), LOAD(y + i + 12), d);
     }
     for (; i + 4 <= n; i += 4) a = FMA(LOAD(x + i), LOAD(y + i), a);
-    return lane_sum((a + b) + (c + d)) + plain_dot(n - i, x + i, y + i);
+    if (i < n) b = FMA(LOAD_FIRST(x + i, n - i), LOAD_FIRST(y + i, n - i), b);
+    return lane_sum((a + b) + (c + d));
 }
 
 LOOP void avx2_axpy(int n, double a, const double *x, double *y)
@@ -61,6 +65,24 @@ LOOP void avx2_dots(int n, int m, const double **columns, const double *u, doubl
         _mm256_storeu_pd(out + j, total);
     }
     for (; j < m; j++) out[j] = avx2_dot(n, columns[j], u);
+}
+
+LOOP void avx2_transpose(int m, const double **rows, double *out, ptrdiff_t ld)
+{
+    int j = 0;
+    for (; j + 4 <= m; j += 4)
+        for (int k = 0; k < 8; k += 4) {
+            __m256d a = LOAD(rows[k] + j), b = LOAD(rows[k + 1] + j);
+            __m256d c = LOAD(rows[k + 2] + j), d = LOAD(rows[k + 3] + j);
+            __m256d ab0 = _mm256_unpacklo_pd(a, b), ab1 = _mm256_unpackhi_pd(a, b);
+            __m256d cd0 = _mm256_unpacklo_pd(c, d), cd1 = _mm256_unpackhi_pd(c, d);
+            _mm256_storeu_pd(out + ld * j + k, _mm256_permute2f128_pd(ab0, cd0, 0x20));
+            _mm256_storeu_pd(out + ld * (j + 1) + k, _mm256_permute2f128_pd(ab1, cd1, 0x20));
+            _mm256_storeu_pd(out + ld * (j + 2) + k, _mm256_permute2f128_pd(ab0, cd0, 0x31));
+            _mm256_storeu_pd(out + ld * (j + 3) + k, _mm256_permute2f128_pd(ab1, cd1, 0x31));
+        }
+    for (; j < m; j++)
+        for (int k = 0; k < 8; k++) out[ld * j + k] = rows[k][j];
 }
 
 LOOP void avx2_quantise(int n, const double *x, double factor, short *out)

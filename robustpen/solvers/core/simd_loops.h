@@ -22,6 +22,12 @@ LOOP void NAMED(dots)(int n, int m, const double **columns, const double *u, dou
     for (int j = 0; j < m; j++) out[j] = NAMED(dot)(n, columns[j], u);
 }
 
+LOOP void NAMED(transpose)(int m, const double **rows, double *out, ptrdiff_t ld)
+{
+    for (int j = 0; j < m; j++)
+        for (int k = 0; k < 8; k++) out[ld * j + k] = rows[k][j];
+}
+
 LOOP void NAMED(quantise)(int n, const double *x, double factor, short *out)
 {
     for (int i = 0; i < n; i++) out[i] = (short)(x[i] * factor + (x[i] < 0 ? -0.5 : 0.5));
@@ -210,7 +216,7 @@ static Kernels NAMED(table)(const char *name)
         NAMED(extent), NAMED(variance), NAMED(standardise), NAMED(quantise), NAMED(sketch_dots),
         NAMED(select_above), NAMED(select_below), NAMED(max_change), NAMED(clip),
         NAMED(huber_slope), NAMED(huber_sums), NAMED(margins), NAMED(breakpoints), NAMED(minimum),
-        NAMED(prefetch),
+        NAMED(prefetch), NAMED(transpose),
     };
     return table;
 }

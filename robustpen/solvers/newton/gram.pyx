@@ -124,8 +124,8 @@ cdef class GramNewton(ActiveSet):
         for j in range(self.p):
             square += (self.trial[j] - self.anchor[j])**2
         count = vec.select_below(self.n, &self.margins[0], sqrt(square), &self.crossing[0])
-        # A stray row costs about three times as much for each entry as a streamed column.
-        if 3.0 * count * (self.p + 20) < <double>self.n * (self.support.size + 6):
+        # A stray row costs about ten times as much for each entry as a streamed column.
+        if 10.0 * count * (self.p + 20) < <double>self.n * (self.support.size + 6):
             return count
         self.measure_margins()
         return vec.select_below(self.n, &self.margins[0], 0, &self.crossing[0])

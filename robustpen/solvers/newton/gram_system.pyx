@@ -10,7 +10,7 @@ from robustpen.solvers.core.solver cimport ColumnSet
 
 cdef enum:
     BLOCK = 256
-    TILE = 32
+    TILE = 256
     FEW_ROWS = 6  # up to here, a rank-one update for each row beats a call of BLAS
 
 
@@ -25,15 +25,18 @@ cdef class GramSystem(DirectSystem):
             self.copy_rows()
 
     cdef int copy_rows(self) except -1 nogil:
-        cdef const double* z
+        cdef const double* eight[8]
         cdef double* out
         cdef int i, j, height, top = 0, p = self.p
         while top < self.columns.n:
             height, out = min(<int>TILE, self.columns.n - top), &self.rows[<Py_ssize_t>top * p]
             for j in range(p):
-                z = self.columns.column(j, NULL) + top
+                eight[j % 8] = self.columns.column(j, NULL) + top
+                if j % 8 == 7:
+                    vec.transpose(height, eight, out + j - 7, p)
+            for j in range(p - p % 8, p):
                 for i in range(height):
-                    out[i * p + j] = z[i]
+                    out[i * p + j] = eight[j % 8][i]
             for i in range(height):
                 self.inverse_lengths[top + i] = 1 / sqrt(
                     vec.dot(p, out + i * p, out + i * p) + 1e-300
