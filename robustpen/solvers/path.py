@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from robustpen import checks
@@ -162,10 +164,13 @@ class _Run:
         """Return the fits at the alphas that were asked for, in the data's units."""
         net = self.net
         intercepts, slopes = net.problem.from_solver(self.points)
+        figures: dict[str, Any] = {
+            name: row.astype(_TYPES.get(name, float)) for name, row in self.figures.items()
+        }
         solved = Solutions(
             alphas=self.steps[: len(intercepts)],
             intercepts=intercepts,
-            **{name: row.astype(_TYPES.get(name, float)) for name, row in self.figures.items()},
+            **figures,
             slopes=slopes,
             n_columns=net.problem.p,
             solver=net.method.name,

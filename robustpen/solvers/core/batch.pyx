@@ -38,10 +38,9 @@ cdef class Batch:
         self.certificate.add_rows(top, height, r, NULL, &self.scores[BLOCK * k], &self.sums[k])
 
     cdef void judge(self, Rows points, int first, int k) noexcept nogil:
-        cdef int p = self.columns.p
         self.certificate.load(points.which(first + k), points.length(first + k),
                               points.coef(first + k))
         self.certificate.sums = self.sums[k]
-        memcpy(&self.certificate.scanner.estimates[0], &self.gradients[p * k], p * sizeof(double))
-        self.certificate.scanner.select(NULL, self.certificate.objective.alpha, 0)
+        self.certificate.survey.adopt(&self.gradients[self.columns.p * k],
+                                      self.certificate.objective.alpha)
         self.certificate.judge()

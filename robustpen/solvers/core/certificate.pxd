@@ -1,6 +1,6 @@
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.projection cimport Projection
-from robustpen.solvers.core.scanner cimport Scanner
+from robustpen.solvers.core.survey cimport Survey
 
 
 # Sums over the rows, for residuals r, the same with far outliers pulled in, and a dual point u.
@@ -19,7 +19,7 @@ cdef struct Verdict:
 
 cdef class Certificate:
     cdef Objective objective
-    cdef Scanner scanner, second_scanner
+    cdef Survey survey, second_survey
     cdef Projection projection
     cdef public double null_loss, null_gradient
     # The point last checked: its nonzero coefficients, which the caller writes, and their count.
@@ -44,13 +44,13 @@ cdef class Certificate:
     cdef void load(self, const int* which, int m, const double* coef) noexcept nogil
     # Set the verdict for the point in which, values and size.
     cdef int check(self, const double* dual) except -1 nogil
-    # The second half of check, once sums and the scanner are filled.
+    # The second half of check, once sums and the survey are filled.
     cdef void judge(self) noexcept nogil
     # After check: try to lower the gap to `tol` with a better dual point.
     cdef int sharpen(self, double tol) except -1 nogil
 
     cdef double worst_breach(self) noexcept nogil
     cdef double rounding(self) noexcept nogil
-    cdef double relative_gap(self, Scanner scanner, const double* u, RowSums sums) noexcept nogil
-    cdef double gap_at(self, double s, Scanner scanner, RowSums sums) noexcept nogil
+    cdef double relative_gap(self, Survey survey, const double* u, RowSums sums) noexcept nogil
+    cdef double gap_at(self, double s, Survey survey, RowSums sums) noexcept nogil
     cdef int try_projection(self, int m) except -1 nogil

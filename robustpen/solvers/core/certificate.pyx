@@ -28,7 +28,7 @@ cdef class Certificate:
 
     def __init__(self, Objective objective):
         cdef int n = objective.n, p = objective.p
-        self.objective, self.scanner = objective, Scanner(objective)
+        self.objective, self.survey = objective, Survey(objective)
         self.which, self.values, self.products = ints(p), scratch(p), scratch(p)
         self.nonzero = np.zeros(p, np.uint8)
         self.r, self.u, self.spare = scratch(n), scratch(n), scratch(n)
@@ -90,7 +90,7 @@ cdef class Certificate:
 
     cdef int check(self, const double* dual) except -1 nogil:
         self.value(&self.which[0], self.size, &self.values[0], dual)
-        self.scanner.scan_all(&self.u[0], self.objective.alpha)
+        self.survey.run(&self.u[0], self.objective.alpha)
         self.judge()
         return 0
 
@@ -102,7 +102,7 @@ cdef class Certificate:
             return
         self.verdict.kkt = self.worst_breach() / self.gradient_unit()
         if self.objective.family != REDESCENDING:
-            self.verdict.gap = self.relative_gap(self.scanner, &self.u[0], self.sums)
+            self.verdict.gap = self.relative_gap(self.survey, &self.u[0], self.sums)
 
     cdef double worst_breach(self) noexcept nogil:
         """The largest breach of a column's condition, less what rounding alone can explain."""
@@ -110,13 +110,13 @@ cdef class Certificate:
         cdef int a, j
         for a in range(self.size):
             j, b = self.which[a], self.values[a]
-            g = self.scanner.product(j, &self.u[0])
+            g = self.survey.product(j, &self.u[0])
             g -= alpha * (copysign(self.objective.l1[j], b) + self.objective.l2[j] * b)
             worst, self.nonzero[j] = max(worst, fabs(g)), True
-        for a in range(self.scanner.count):
-            j = self.scanner.found[a]
+        for a in range(self.survey.count):
+            j = self.survey.found[a]
             if not self.nonzero[j]:
-                worst = max(worst, fabs(self.scanner.products[a]) - alpha * self.objective.l1[j])
+                worst = max(worst, fabs(self.survey.products[a]) - alpha * self.objective.l1[j])
         for a in range(self.size):
             self.nonzero[self.which[a]] = False
         if self.objective.family != QUANTILE:
@@ -131,31 +131,31 @@ cdef class Certificate:
             total += fabs(self.values[a])
         return 4 * DBL_EPSILON * total
 
-    cdef double relative_gap(self, Scanner scanner, const double* u, RowSums sums) noexcept nogil:
+    cdef double relative_gap(self, Survey survey, const double* u, RowSums sums) noexcept nogil:
         cdef double bound, fit, alpha = self.objective.alpha, slack = FEASIBLE * sqrt(sums.square)
         cdef double needed = 1, without_ridge = 1
         cdef int a, j
-        for a in range(scanner.count):
-            j = scanner.found[a]
+        for a in range(survey.count):
+            j = survey.found[a]
             bound = alpha * self.objective.l1[j] + slack
-            if fabs(scanner.products[a]) > bound:
-                fit = bound / fabs(scanner.products[a])
+            if fabs(survey.products[a]) > bound:
+                fit = bound / fabs(survey.products[a])
                 without_ridge = min(without_ridge, fit)
                 if alpha * self.objective.l2[j] == 0:
                     needed = min(needed, fit)
         for a in range(self.size):
-            self.products[a] = scanner.product(self.which[a], u)
+            self.products[a] = survey.product(self.which[a], u)
         cdef double primal = sums.pulled_loss + self.objective.penalty(
             &self.which[0], self.size, &self.values[0]
         )
-        cdef double gap = min(primal, self.gap_at(needed, scanner, sums))
+        cdef double gap = min(primal, self.gap_at(needed, survey, sums))
         if without_ridge < needed:
-            gap = min(gap, self.gap_at(without_ridge, scanner, sums))
+            gap = min(gap, self.gap_at(without_ridge, survey, sums))
         if self.objective.family == QUANTILE:  # at a perfect fit, its loss is all rounding
             gap = max(gap - min(2 * self.rounding(), 1e-10 * self.null_loss), 0.0)
         return gap / max(primal, 1e-6 * self.null_loss, DBL_MIN)
 
-    cdef double gap_at(self, double s, Scanner scanner, RowSums sums) noexcept nogil:
+    cdef double gap_at(self, double s, Survey survey, RowSums sums) noexcept nogil:
         """The bound at s times the scanned dual point."""
         cdef double term, ridge, alpha = self.objective.alpha
         cdef double gap = sums.pulled_loss - s * sums.pulled_product
@@ -168,9 +168,9 @@ cdef class Certificate:
             term -= s * self.products[a] * self.values[a]
             # Without a ridge part the term is negative only within FEASIBLE: that must not help.
             gap += term if alpha * self.objective.l2[j] else fabs(term)
-        for a in range(scanner.count if self.objective.has_ridge else 0):
-            j = scanner.found[a]
-            term = s * fabs(scanner.products[a]) - alpha * self.objective.l1[j]
+        for a in range(survey.count if self.objective.has_ridge else 0):
+            j = survey.found[a]
+            term = s * fabs(survey.products[a]) - alpha * self.objective.l1[j]
             ridge = alpha * self.objective.l2[j]
             if term > 0 and ridge > 0:
                 gap += term * term / (2 * ridge)
@@ -189,10 +189,10 @@ cdef class Certificate:
         if self.projection is None:
             with gil:
                 self.projection = Projection(self.objective)
-                self.second_scanner = Scanner(self.objective)
+                self.second_survey = Survey(self.objective)
                 self.constrained, self.targets = ints(self.objective.p), scratch(self.objective.p)
-        for a in range(self.scanner.count):
-            j = self.scanner.found[a]
+        for a in range(self.survey.count):
+            j = self.survey.found[a]
             if alpha * (self.objective.l1[j] + self.objective.l2[j]) == 0:
                 self.constrained[m], self.targets[m] = j, 0
                 m += self.objective.columns.norm[j] > 0
@@ -222,8 +222,8 @@ cdef class Certificate:
         for i in range(self.objective.n):
             sums.pulled_product += theta[i] * clamp(self.r[i], -self.reach[i], self.reach[i])
         if isfinite(sums.square):
-            self.second_scanner.scan_all(theta, self.objective.alpha)
+            self.second_survey.run(theta, self.objective.alpha)
             self.verdict.gap = min(
-                self.verdict.gap, self.relative_gap(self.second_scanner, theta, sums)
+                self.verdict.gap, self.relative_gap(self.second_survey, theta, sums)
             )
         return 0

@@ -47,7 +47,7 @@ cdef class Driver:
         self.tol, self.needs_gap, self.needs_kkt = tol, needs_gap, needs_kkt
         self.screening = Screening(self.objective, "none" if solver.sees_all else screening)
         self.base_l1, self.attempts = np.array(self.objective.l1), Rows(most=2)
-        self.factor_row, solver.tol = -1, tol
+        self.factor_row = -1
         if solver.sees_all:
             self.batch = Batch(certificate)
 
@@ -64,7 +64,7 @@ cdef class Driver:
         with nogil:
             self.solver.start_from(rows.which(0), rows.length(0), rows.coef(0))
             self.check()
-            self.screening.observe(&self.certificate.scanner.estimates[0], alpha, False)
+            self.screening.observe(self.certificate.survey, alpha, False)
 
     def run(self, alphas, max_iter, int most_selected, int at_least, factors=None, rivals=None):
         """Solve at each alpha; return the coefficients as sparse rows, and the table of REPORTED.
@@ -109,6 +109,11 @@ cdef class Driver:
     cdef void go_to(self, int k) noexcept nogil:
         self.objective.alpha = self.alphas[k]
         self.set_factors(k)
+        # Without a gap the method converges linearly, and each digit costs. The last alpha, which
+        # is the only one of a single fit, is worth another.
+        self.solver.tol = self.tol
+        if not self.needs_gap and k == self.alphas.shape[0] - 1:
+            self.solver.tol /= 50
         self.solver.gradient_unit = self.certificate.gradient_unit()
         self.solver.max_iter = <long>self.max_iter[k]
         self.solver.iterations = self.solver.attempt = self.violations = 0
@@ -153,7 +158,7 @@ cdef class Driver:
                 self.take_if_lower(self.rivals, k)
             self.solve_until_accepted()
             self.solved_from = INFINITY
-        self.screening.observe(&self.certificate.scanner.estimates[0],
+        self.screening.observe(self.certificate.survey,
                                min(self.objective.alpha, self.solved_from), True)
         self.report(k)
         self.table[4, k], self.table[5, k] = self.solver.iterations, self.violations
@@ -192,9 +197,9 @@ cdef class Driver:
 
     cdef int add_violators(self) except -1 nogil:
         cdef int a, j, added = 0
-        for a in range(self.certificate.scanner.count):
-            j = self.certificate.scanner.found[a]
-            if fabs(self.certificate.scanner.products[a]) > (
+        for a in range(self.certificate.survey.count):
+            j = self.certificate.survey.found[a]
+            if fabs(self.certificate.survey.products[a]) > (
                 self.objective.alpha * self.objective.l1[j]
             ):
                 added += self.solver.working.add(j)

@@ -14,35 +14,6 @@ cdef class Scanner:
         self.found, self.order = ints(objective.p), ints(objective.p)
         self.rounded = shorts(objective.n + 16)
 
-    cdef int scan_all(self, const double* u, double level) except -1 nogil:
-        cdef int p = self.objective.p
-        self.select(u, level, self.objective.columns.estimate(
-            NULL, p, u, &self.estimates[0], &self.rounded[0]
-        ))
-        return self.objective.tick(p * self.objective.columns.column_cost)
-
-    cdef void select(self, const double* u, double level, double error) noexcept nogil:
-        cdef int a, j
-        self.level, self.error = level, error
-        self.count = vec.select_above(
-            self.objective.p, &self.estimates[0], &self.objective.l1[0], level, error,
-            &self.found[0],
-        )
-        if error:
-            self.objective.columns.multiply(&self.found[0], self.count, u, &self.products[0])
-        for a in range(self.count):
-            j = self.found[a]
-            if error:
-                self.estimates[j] = self.products[a]
-            else:
-                self.products[a] = self.estimates[j]
-
-    cdef double product(self, int j, const double* u) noexcept nogil:
-        cdef double g = self.estimates[j]
-        if self.error and fabs(g) < self.level * self.objective.l1[j] - self.error:
-            self.objective.columns.multiply(&j, 1, u, &g)
-        return g
-
     cdef int scan(self, const int* which, int m, const double* u, double level) except -1 nogil:
         cdef int a, count = 0
         cdef double error = self.objective.columns.estimate(

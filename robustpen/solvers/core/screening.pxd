@@ -1,5 +1,6 @@
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.solver cimport ColumnSet
+from robustpen.solvers.core.survey cimport Survey
 
 
 cdef class Screening:
@@ -10,8 +11,12 @@ cdef class Screening:
     cdef double alpha, slope
     cdef double[::1] inverse_l1
     cdef int[::1] eligible
+    # The columns whose gradient was measured, where that was not all of them.
+    cdef ColumnSet measured
+    cdef bint partial
 
     # Take note of the gradient at a solution; `alpha` is the one it solves.
-    cdef void observe(self, const double* gradient, double alpha, bint on_path) noexcept nogil
+    cdef void observe(self, Survey survey, double alpha, bint on_path) noexcept nogil
+    cdef double steepest_change(self, Survey survey) noexcept nogil
     # Fill `working` with the columns that the rule keeps at the objective's alpha.
     cdef void choose(self, ColumnSet working) noexcept nogil

@@ -21,7 +21,7 @@ cdef class Solver:
 
     # Set by the driver before `solve`.
     cdef ColumnSet working  # the columns to solve on; holds every nonzero coefficient
-    cdef double tol  # what the certificate will ask for
+    cdef double tol  # at most what the certificate will ask for
     cdef double gradient_unit  # what it measures a breach of optimality against
     cdef long max_iter
     cdef int attempt  # how often the certificate has refused this alpha with no column to add

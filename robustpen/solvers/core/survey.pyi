@@ -1,0 +1,3 @@
+from robustpen.solvers.core.scanner import Scanner
+
+class Survey(Scanner): ...
