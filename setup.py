@@ -32,6 +32,7 @@ extensions = [
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[SOLVERS.as_posix()],
+        depends=[header.as_posix() for header in source.parent.glob("*.h")],
     )
     for source in sorted(SOLVERS.rglob("*.pyx"))
 ]

@@ -15,7 +15,7 @@ from robustpen.solvers.problem import Problem
 from robustpen.solvers.rivals import Rivals, find_rivals
 from robustpen.solvers.settings import Settings
 from robustpen.solvers.solutions import Solutions, SparseRows
-from robustpen.solvers.threads import single_blas_thread
+from robustpen.solvers.threads import raise_if_cancelled, single_blas_thread
 from robustpen.solvers.weighted import WeightedNet
 
 _TYPES = {"converged": bool, "n_iter": np.intp, "n_violations": np.intp}
@@ -50,6 +50,7 @@ def solve_path(
     and slopes to begin from. The path ends before the first alpha, other than the first of all,
     that selects more than ``max_features`` columns.
     """
+    raise_if_cancelled()
     most = problem.p if max_features is None else checks.count("max_features", max_features, 0)
     with single_blas_thread():
         net = _net(problem, loss, penalty, first_stage, settings)

@@ -74,7 +74,8 @@ class Case:
         G = U @ centred - alphas * self.l2 * B
         bound = alphas * self.l1
         breach = np.where(B != 0, np.abs(G - bound * np.sign(B)), np.abs(G) - bound)
-        unit = np.where(self.sd > 0, self.sd, 1.0)
+        lengths = np.sqrt(self.w @ centred**2)
+        unit = np.where(lengths > 0, lengths, 1.0)
         worst = (breach / unit)[:, self.usable].max(axis=1, initial=0.0)
         return np.maximum(worst, np.abs(U.sum(axis=1)) * self.intercept)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 cdef extern from "core/simd_table.h":
     Kernels choose_kernels(int vector)
+    const int ALIGNMENT
 
 
 vec = choose_kernels(os.environ.get("ROBUSTPEN_SIMD") != "0")
@@ -22,9 +23,9 @@ def instruction_set():
 
 cdef object aligned(allocate, Py_ssize_t size, dtype, Py_ssize_t itemsize):
     cdef Py_ssize_t length = (size + 1) * itemsize
-    block = allocate(length + 64, np.uint8)
+    block = allocate(length + ALIGNMENT - 1, np.uint8)
     cdef unsigned char[::1] view = block
-    cdef Py_ssize_t skip = (64 - <size_t>&view[0] % 64) % 64
+    cdef Py_ssize_t skip = (ALIGNMENT - <size_t>&view[0] % ALIGNMENT) % ALIGNMENT
     return block[skip:skip + length].view(dtype)
 
 

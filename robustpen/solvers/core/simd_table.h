@@ -15,6 +15,13 @@
 #include "simd_loops.h"
 #endif
 
+/* Padding would hide a small overrun from AddressSanitizer. */
+#ifdef __SANITIZE_ADDRESS__
+#define ALIGNMENT 1
+#else
+#define ALIGNMENT 64
+#endif
+
 static Kernels choose_kernels(int vector)
 {
 #ifdef HAVE_AVX2

@@ -29,7 +29,7 @@ cdef class SmoothNewton(RowNewton):
         self.patience = 50
 
     cdef double target(self) noexcept nogil:
-        return max(0.5 * self.tol * self.gradient_unit, 2e-15 * self.score_length)
+        return max(0.3 * self.tol * self.gradient_unit, 2e-15 * self.score_length)
 
     cdef void score_rows(self, const double* r) noexcept nogil:
         self.loss = self.objective.shape.evaluate(
