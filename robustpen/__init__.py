@@ -10,20 +10,34 @@ from robustpen.models import (
     StudentLasso,
     TukeyLasso,
 )
-from robustpen.results import FitResults, PathResults
+from robustpen.models.several import compare, quantile_process
+from robustpen.results import (
+    ComparisonResults,
+    FitResults,
+    PathResults,
+    QuantileProcessResults,
+    StabilityResults,
+)
+from robustpen.results.saving import load
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ComparisonResults",
     "ExponentialLasso",
     "FitResults",
     "HuberLasso",
     "LeastSquaresLasso",
     "PathResults",
     "QuantileLasso",
+    "QuantileProcessResults",
+    "StabilityResults",
     "StudentLasso",
     "TukeyLasso",
+    "compare",
     "datasets",
     "huber_location",
+    "load",
     "losses",
+    "quantile_process",
 ]

@@ -10,11 +10,13 @@ from robustpen import design as designs
 from robustpen.losses import Loss
 from robustpen.models import arguments
 from robustpen.penalties import Penalty
-from robustpen.results import FitResults, PathResults
+from robustpen.results import FitResults, PathResults, StabilityResults
 from robustpen.results.records import Description, Observed
-from robustpen.selection import convergence
+from robustpen.results.stability import Resampling
+from robustpen.selection import convergence, stability
+from robustpen.selection.estimator import Estimator
 from robustpen.selection.folds import DEFAULT_CV
-from robustpen.selection.procedure import Procedure
+from robustpen.selection.procedure import Outcome, Procedure, Source
 from robustpen.selection.sample import Sample
 from robustpen.solvers import single_blas_thread
 
@@ -205,14 +207,17 @@ class Model(ABC):
             start = arguments.make_start(self._design, start_params)
         self._procedure.sample.check_unchanged()
         with single_blas_thread():
-            source, path, choice, misses = self._procedure.run(alpha, plan, start)
-            about = Description.of(self._design, self._procedure, source)
-            if choice is None:
-                results = FitResults(about, path, Observed.of(source.sample, path), source)
-            else:
-                results = PathResults(about, path, source)._chosen(choice, source)
-        convergence.warn(misses)
+            outcome = self._procedure.run(alpha, plan, start)
+            results = self._results(self._procedure, outcome)
+        convergence.warn(outcome.misses)
         return results
+
+    def _results(self, asked: Procedure, outcome: Outcome) -> FitResults:
+        source, path, choice, _ = outcome
+        about = Description.of(self._design, asked, source)
+        if choice is None:
+            return FitResults(about, path, Observed.of(source.sample, path), source)
+        return PathResults(about, path, source)._chosen(choice, source)
 
     def fit_path(
         self,
@@ -304,3 +309,41 @@ class Model(ABC):
         arguments.check_names("fit_cv()", options, arguments.FIT_OPTIONS)
         options.update(cv=cv, groups=groups, random_state=random_state, rule=rule, score=score)
         return self.fit("cv", alphas=alphas, n_jobs=n_jobs, progress=progress, **options)
+
+    def stability_selection(
+        self,
+        alpha: float | str = "cv",
+        *,
+        n_resamples: int = 100,
+        fraction: float = 0.5,
+        **options: Any,
+    ) -> StabilityResults:
+        """Count how often each column is selected on random halves of the rows.
+
+        Parameters
+        ----------
+        alpha : float or {"cv", "aic", "bic", "ebic"}
+            The penalty weight, or how to select it in each subset, where each ``"auto"`` is tuned.
+        n_resamples : int
+            The number of subsets.
+        fraction : float
+            The share of the rows in each, drawn without replacement.
+        **options
+            Those of :meth:`fit`. ``random_state`` also draws the subsets, ``groups`` are drawn
+            whole, and ``n_jobs`` runs the subsets in parallel.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(100, 20, coef=[3, 0, -2], noise="t3")
+        >>> rp.QuantileLasso(y, X).stability_selection(0.15, n_resamples=20).stable(0.9)
+        ['x1', 'x3']
+        """
+        alpha, allowed = arguments.checked_alpha(alpha)
+        arguments.check_names(f"stability_selection(alpha={alpha!r})", options, allowed)
+        asked, plan = self._procedure, arguments.make_plan(self._design, options)
+        fits, subsets, misses = stability.resample(asked, alpha, plan, n_resamples, fraction)
+        convergence.warn(misses)
+        untuned = Source(asked.sample, Estimator(asked.loss, asked.penalty, plan.settings), None)
+        about = Description.of(self._design, asked, untuned)
+        return StabilityResults(Resampling(about, alpha, [len(rows) for rows in subsets]), fits)

@@ -14,8 +14,24 @@ from robustpen.solvers.solutions import Solutions
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+    from robustpen.results.archive import File
 
-class Results(ABC):
+
+class Summarised(ABC):
+    """Anything that a notebook displays as its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return the tables that describe these results."""
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def _repr_latex_(self) -> str:
+        return self.summary().as_latex()
+
+
+class Results(Summarised):
     """Coefficients with their description. ``source`` is None once the training data is gone."""
 
     def __init__(self, about: Description, solutions: Solutions, source: Source | None) -> None:
@@ -43,15 +59,14 @@ class Results(ABC):
         """The name of the solver that ran."""
         return self._solutions.solver
 
-    @abstractmethod
-    def summary(self) -> Summary:
-        """Return the tables that describe these results."""
+    def save(self, path: File) -> None:
+        """Write these results to one file, which :func:`robustpen.load` reads.
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+        It holds no pickle and no training columns, and replaces ``path`` only once complete.
+        """
+        from robustpen.results.saving import save
 
-    def _repr_latex_(self) -> str:
-        return self.summary().as_latex()
+        save(self, path)
 
     def _training(self, method: str) -> Source:
         """Return the way back to the training data, once sure that it is still the same."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from robustpen.selection.procedure import Choice, Source
 from robustpen.solvers.solutions import Solutions
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
     from robustpen.results.path import PathResults
@@ -145,9 +147,7 @@ class FitResults(Results):
         >>> rp.HuberLasso(y, X).fit().outliers(5).tolist()
         [7]
         """
-        limit = checks.number("threshold", threshold, 0.0, closed=True) * self.scale
-        distances = np.abs(self._observed.deviations(self.loss))
-        return self._about.index[distances > max(limit, self._observed.rounding())]
+        return self._about.index[self._is_outlier(threshold)]
 
     def predict(self, new: Any = None) -> pd.Series:
         """Return predictions for ``new``, or the fitted values without it.
@@ -169,14 +169,73 @@ class FitResults(Results):
         """
         from robustpen.results.summary import fit_summary
 
-        return fit_summary(self._about, self._solutions, self._choice, self.scale)
+        n_outliers = len(self.outliers())
+        return fit_summary(self._about, self._solutions, self._choice, self.scale, n_outliers)
 
-    @property
+    def refit(self) -> Any:
+        """Return unpenalised statsmodels results on the selected columns, for the same loss.
+
+        Their standard errors and p-values ignore the selection, so they are too small.
+
+        Returns
+        -------
+        RegressionResults, QuantRegResults or RLMResults
+            ``WLS`` for least squares; ``QuantReg``, on rows scaled by their weights, for the check
+            loss; else ``RLM`` with a norm of the fitted shape, its scale fixed at ``scale``.
+
+        Raises
+        ------
+        ValueError
+            If there are as many coefficients as rows, collinear columns or too few inliers, or
+            weights that ``RLM`` cannot take.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> model = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston(), delta=3)
+        >>> model.fit(1.0).refit().bse.index.tolist()
+        ['Intercept', 'rm', 'ptratio', 'lstat']
+        """
+        from robustpen.results.refit import refit
+
+        return refit(self._about, self._training("refit").sample, self._solutions, self.scale)
+
+    def plot_diagnostics(
+        self, *, threshold: float = 2.5, n_labels: int = 5, ax: Any = None
+    ) -> Figure:
+        """Plot residuals against fitted values and normal quantiles, and the robustness weights.
+
+        Parameters
+        ----------
+        threshold : float
+            Marks the rows that :meth:`outliers` returns for it.
+        n_labels : int
+            How many of the farthest outliers to name.
+        ax : Axes or sequence of Axes, optional
+            For the three panels; fewer get the first of them.
+        """
+        from robustpen.results.plots.diagnostics import plot_diagnostics
+
+        return plot_diagnostics(self, threshold, n_labels, ax)
+
+    def plot_cv(self, *, ax: Any = None) -> Figure:
+        """Plot the cross-validation curve with its band, both rules' alphas, and the model size.
+
+        The band is one standard error of the difference from the best alpha, so it closes there.
+        """
+        from robustpen.results.plots.alphas import plot_cv
+
+        return plot_cv(self._curve("plot_cv"), self.path._solutions, ax)
+
+    @cached_property
     def path(self) -> PathResults:
         """The path from which alpha was selected."""
         if self._path is None:
             raise AttributeError("path exists only once alpha has been selected; use fit_path()")
-        return self._path
+        # Several fits may have been selected from one path, and each marks its own alpha.
+        path = copy.copy(self._path)
+        path._marked = self.alpha
+        return path
 
     @property
     def cv(self) -> pd.DataFrame:
@@ -210,6 +269,11 @@ class FitResults(Results):
         if self._choice is None or self._choice.curve is None:
             raise AttributeError(f"{name} exists only after cross-validation; use fit_cv()")
         return self._choice.curve
+
+    def _is_outlier(self, threshold: float) -> np.ndarray:
+        limit = checks.number("threshold", threshold, 0.0, closed=True) * self.scale
+        distances = np.abs(self._observed.deviations(self.loss))
+        return distances > max(limit, self._observed.rounding())
 
     def _by_row(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, index=self._about.index, copy=True)

@@ -17,6 +17,7 @@ from robustpen.selection.criteria import CRITERIA
 from robustpen.selection.procedure import Choice, Source
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
 
@@ -46,6 +47,9 @@ class PathResults(Results):
     n_iter = _by_alpha("n_iter", "The solver's steps at each alpha.")
     n_selected = _by_alpha("n_selected", "The number of nonzero slopes at each alpha.")
     n_violations = _by_alpha("n_violations", "The columns that screening wrongly left out.")
+
+    #: The alpha of the fit whose ``path`` this is.
+    _marked: float | None = None
 
     def __repr__(self) -> str:
         alphas = self._solutions.alphas
@@ -93,6 +97,22 @@ class PathResults(Results):
         from robustpen.results.summary import path_summary
 
         return path_summary(self._about, self._solutions)
+
+    def plot(self, *, n_labels: int = 7, standardize: bool = True, ax: Any = None) -> Figure:
+        """Plot the coefficients against alpha. The ``path`` of a fit marks the fit's alpha.
+
+        Parameters
+        ----------
+        n_labels : int
+            How many columns to colour and name: the largest at the marked alpha, or at the last.
+        standardize : bool
+            Multiply each coefficient by its column's standard deviation. Results loaded from a
+            file have no training data, and are drawn in the data's units, as the axis then says.
+        ax : Axes, optional
+        """
+        from robustpen.results.plots.alphas import plot_path
+
+        return plot_path(self, n_labels, standardize, ax)
 
     def _chosen(self, choice: Choice, source: Source) -> FitResults:
         solution = self._solutions.take([choice.position])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from robustpen.penalties import Penalty
 from robustpen.results.records import Description
 from robustpen.results.tables import Report, Table, coefficient, facts, number
 from robustpen.selection.procedure import Choice
@@ -19,18 +20,23 @@ MOST_LISTED = 200
 #: The most alphas, and the most columns, that a path lists.
 PATH_ROWS = 12
 
+NO_P_VALUES = "No p-values are given: they are not valid after selection."
+
 _PENALTY_TITLES = {"lasso": "Lasso", "adaptive": "Adaptive lasso", "scad": "SCAD", "mcp": "MCP"}
 
 
-def fit_summary(about: Description, fit: Solutions, choice: Choice | None, scale: float) -> Report:
+def fit_summary(
+    about: Description, fit: Solutions, choice: Choice | None, scale: float, n_outliers: int
+) -> Report:
     """Summarise the fit at one alpha."""
     size = int(fit.n_selected[0])
-    left = [*_model_facts(about), ("Alpha", number(fit.alphas[0])), *_choice_facts(choice)]
+    left = [*model_facts(about), ("Alpha", number(fit.alphas[0])), *_choice_facts(choice)]
+    left.append(("Objective", number(fit.objective[0], 6)))
     right = [
-        *_data_facts(about),
+        *data_facts(about),
         ("Selected", f"{size} of {fit.n_columns}"),
         ("Scale", number(scale)),
-        ("Objective", number(fit.objective[0], 6)),
+        ("Beyond 2.5 scales", n_outliers),
         *_certificate_facts(fit, ""),
         ("Converged", bool(fit.converged[0])),
     ]
@@ -44,20 +50,20 @@ def fit_summary(about: Description, fit: Solutions, choice: Choice | None, scale
         notes.append(f"The {len(listed)} largest of {size} coefficients are listed: see params.")
     if size < fit.n_columns:
         notes.append(f"Columns with a coefficient of 0, not listed: {fit.n_columns - size}.")
-    notes.append("No p-values are given: they are not valid after selection.")
-    top = facts(f"Penalised {about.loss.title} Regression Results", left, right)
-    return Report([top, Table(rows, "lr", ["", "coef"])], notes)
+    notes.append(NO_P_VALUES)
+    top = facts(f"Penalised {about.loss.title.title()} Regression Results", left, right)
+    return Report([top, Table(rows, "lr", ["", "coef"])] if rows else [top], notes)
 
 
 def path_summary(about: Description, path: Solutions) -> Report:
     """Summarise a path by a few of its alphas and the columns that enter first."""
     right = [
-        *_data_facts(about),
+        *data_facts(about),
         ("No. Columns", path.n_columns),
         *_certificate_facts(path, "Max. "),
         ("Converged", f"{path.converged.sum()} of {len(path)}"),
     ]
-    left = [*_model_facts(about), ("No. Alphas", len(path))]
+    left = [*model_facts(about), ("No. Alphas", len(path))]
     shown = np.unique(np.linspace(0, len(path) - 1, PATH_ROWS).round().astype(int))
     sizes = path.n_selected
     steps = [
@@ -76,50 +82,66 @@ def path_summary(about: Description, path: Solutions) -> Report:
         f"{len(columns)} columns to enter."
     )
     tables = [
-        facts(f"Penalised {about.loss.title} Regression Path", left, right),
+        facts(f"Penalised {about.loss.title.title()} Regression Path", left, right),
         Table(steps, "rrrr", ["alpha", "selected", "objective", "converged"]),
         Table(leaders, "lrr", ["", "enters at alpha", "coef at last alpha"]),
     ]
-    return Report(tables, notes)
+    return Report(tables if leaders else tables[:-1], notes)
 
 
-def _model_facts(about: Description) -> Facts:
+def model_facts(about: Description) -> Facts:
+    """Return the response, the loss and the penalty."""
+
     def shown(name: str, value: Any) -> tuple[str, str]:
+        if value == "auto":
+            return name, value
         return name, f"{number(value)} (auto)" if name in about.tuned else number(value)
 
     loss, penalty = about.loss, about.penalty
-    title = _PENALTY_TITLES[penalty.name]
-    if penalty.name == "lasso" and penalty.l1_ratio < 1:
-        title = "Elastic net" if penalty.l1_ratio else "Ridge"
     found: Facts = [("Dep. Variable", about.response), ("Loss", loss.title)]
     found += [shown(name, value) for name, value in asdict(loss).items()]
     if about.tuning_scale is not None:
         found.append(("Out-of-fold scale", number(about.tuning_scale)))
-    found.append(("Penalty", title))
-    if penalty.l1_ratio < 1:
-        found.append(shown("l1_ratio", penalty.l1_ratio))
-    if penalty.is_concave:
-        found.append(shown("concavity", penalty.concavity))
+    found += penalty_facts(penalty)
     if penalty.uses_scale(loss.degree):
         found.append(shown("penalty_scale", penalty.scale))
     return found
 
 
-def _choice_facts(choice: Choice | None) -> Facts:
+def penalty_facts(penalty: Penalty) -> Facts:
+    """Return the penalty's name, and those of its options that are never tuned."""
+    title = _PENALTY_TITLES[penalty.name]
+    if penalty.name == "lasso" and penalty.l1_ratio < 1:
+        title = "Elastic net" if penalty.l1_ratio else "Ridge"
+    found: Facts = [("Penalty", title)]
+    if penalty.l1_ratio < 1:
+        found.append(("l1_ratio", number(penalty.l1_ratio)))
+    if penalty.concavity is not None:
+        found.append(("concavity", number(penalty.concavity)))
+    return found
+
+
+def chosen_by(choice: Choice | None) -> str:
+    """Say how alpha was chosen."""
     if choice is None:
-        return [("Alpha chosen by", "user")]
-    if choice.curve is not None:
+        return "user"
+    if choice.curve is None:
+        return choice.method.upper()
+    return f"{choice.curve.n_folds}-fold CV, {choice.method}"
+
+
+def _choice_facts(choice: Choice | None) -> Facts:
+    found: Facts = [("Alpha chosen by", chosen_by(choice))]
+    if choice is not None and choice.curve is not None:
         curve = choice.curve
-        return [
-            ("Alpha chosen by", f"{curve.n_folds}-fold CV, {choice.method}"),
-            (f"CV score ({curve.score})", number(curve.mean[choice.position])),
-        ]
-    assert choice.values is not None
-    name = choice.method.upper()
-    return [("Alpha chosen by", name), (name, number(choice.values[choice.position], 6))]
+        found.append((f"CV score ({curve.score})", number(curve.mean[choice.position])))
+    elif choice is not None and choice.values is not None:
+        found.append((choice.method.upper(), number(choice.values[choice.position], 6)))
+    return found
 
 
-def _data_facts(about: Description) -> Facts:
+def data_facts(about: Description) -> Facts:
+    """Return which rows were fitted, and how they were weighted and scaled."""
     found: Facts = [("No. Observations", about.nobs), ("Rows dropped", about.n_dropped)]
     if about.weighted:
         found.append(("Weights", "Mallows" if about.leverage else "given"))
@@ -138,9 +160,13 @@ def _certificate_facts(fits: Solutions, prefix: str) -> Facts:
 
 
 def _notes(about: Description, fits: Solutions) -> list[str]:
+    warning = f"Warning: the solver did not reach its tolerance of {fits.tol:g}."
+    return ([] if fits.converged.all() else [warning]) + row_notes(about)
+
+
+def row_notes(about: Description) -> list[str]:
+    """Return the notes on rows that were left out."""
     notes = []
-    if not fits.converged.all():
-        notes.append(f"Warning: the solver did not reach its tolerance of {fits.tol:g}.")
     if about.n_dropped:
         notes.append(f"Rows dropped for missing values: {about.n_dropped}.")
     if about.nobs < len(about.index):

@@ -37,14 +37,17 @@ class Number(str):
     """A formatted number, which a spreadsheet may read as one."""
 
 
-def number(value: float, digits: int = 4) -> Number:
-    """Return ``value`` to some significant digits."""
-    return Number(f"{value + 0.0:.{digits}g}")
+def number(value: float, digits: int = 4, zeros: bool = False) -> Number:
+    """Return ``value`` to some significant digits; with ``zeros``, trailing ones too."""
+    if zeros and 10 ** (digits - 1) <= abs(value) < 1e6:
+        return Number(f"{value:.0f}")
+    return Number(f"{value + 0.0:{'#' * zeros}.{digits}g}".rstrip("."))
 
 
-def coefficient(value: float) -> Number:
+def coefficient(value: float, decimals: int = 4) -> Number:
     """Return four decimals, as statsmodels does, unless they would hide or bloat the value."""
-    return Number(f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.3e}")
+    plain = value == 0 or 1e-3 <= abs(value) < 1e7
+    return Number(f"{value:.{decimals}f}" if plain else f"{value:.3e}")
 
 
 def _text(cell: object) -> str:
@@ -86,13 +89,17 @@ class Table(SimpleTable):
         widths = [max(map(len, cells)) for cells in zip(*self._head, *self._body, strict=True)]
         spare = max(0, WIDTH - sum(widths) - 2 * (len(widths) - 1))
         padded = [j for j, align in enumerate(aligns) if align == "r"] or [0]
+        if headers:
+            # The eye loses its row across a wide gap.
+            spare = min(spare, 8 * len(padded))
         for step in range(spare):
             widths[padded[step % len(padded)]] += 1
         layout = {"colwidths": widths, "colsep": "  ", "data_aligns": aligns}
         rules = {"table_dec_below": "=", "header_align": "r"}
-        super().__init__(
-            self._body, self._head[0] if headers else None, title=title, txt_fmt=layout | rules
-        )
+        head = self._head[0].copy() if headers else None
+        if head and aligns[0] == "l":
+            head[0] = head[0].ljust(widths[0])
+        super().__init__(self._body, head, title=title, txt_fmt=layout | rules)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Table, (self._body, self._aligns, self._head[0] if self._head else (), self.title)
@@ -153,7 +160,10 @@ class Report(Summary):
     def as_text(self) -> str:
         lines: list[str] = []
         for table in self.tables:
-            own = table.as_text().splitlines()
+            own = [
+                line.ljust(WIDTH, line[0]) if set(line) in ({"="}, {"-"}) else line.rstrip()
+                for line in table.as_text().splitlines()
+            ]
             if lines and set(own[0]) == {"="}:
                 own[0] = max(lines.pop(), own[0], key=len)
             lines += own

@@ -1,0 +1,108 @@
+"""The residuals and robustness weights of one fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.special import ndtri
+
+from robustpen import checks
+from robustpen.results.plots import canvas
+from robustpen.results.plots.canvas import BLUE, GREY, RED
+
+if TYPE_CHECKING:
+    from robustpen.results.fit import FitResults
+
+#: With a residual beyond this many scales, the axis turns logarithmic outside ``_LINEAR``.
+_FAR, _LINEAR = 20.0, 3.0
+
+
+def plot_diagnostics(fit: FitResults, threshold: float, n_labels: int, given: Any) -> Figure:
+    """Draw the rows of positive weight in up to three panels."""
+    n_labels, observed = checks.count("n_labels", n_labels, 0), fit._observed
+    rows = np.arange(len(observed.y))
+    if observed.weights is not None:
+        rows = np.flatnonzero(observed.weights)
+    far = fit._is_outlier(threshold)[rows]
+    with np.errstate(over="ignore"):
+        resid = observed.deviations(fit.loss)[rows] / (fit.scale or 1.0)
+    resid = np.clip(resid, -1e100, 1e100) if fit.scale else np.where(far, resid, 0.0)
+    axes = canvas.sheet(10, 3.4).subplots(1, 3) if given is None else canvas.given_axes(given, 3)
+
+    ax, fitted = axes[0], observed.fitted[rows]
+    _points(ax, fitted, resid, far)
+    for side in (-threshold, threshold):
+        ax.axhline(side, color=GREY, linestyle="--", linewidth=0.8)
+    ax.set_xlabel(f"Fitted {canvas.plain(fit._about.response)}")
+    ax.set_title(f"{far.sum():,} of {len(rows):,} rows beyond {threshold:g} scales", size="medium")
+    _residual_axis(ax, resid)
+    worst = np.argsort(-np.abs(resid), kind="stable")[: min(n_labels, int(far.sum()))]
+    _name_points(ax, fitted[worst], resid[worst], fit._about.index[rows[worst]])
+
+    if len(axes) > 1:
+        ax, order = axes[1], np.argsort(resid)
+        normal = ndtri((np.arange(len(rows)) + 0.5) / len(rows))
+        _points(ax, normal, resid[order], far[order])
+        line = np.linspace(normal[0], normal[-1])
+        ax.plot(line, line, color="black", linewidth=0.8)
+        ax.set_xlabel("Normal quantile")
+        ax.set_title("Residuals against the normal", size="medium")
+        _residual_axis(ax, resid)
+    if len(axes) > 2:
+        ax = axes[2]
+        _points(ax, rows, fit.weights.to_numpy()[rows], far)
+        ax.set(xlabel="Position of the row", ylabel="Robustness weight", ylim=(-0.04, 1.04))
+        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
+        ax.set_title(f"{fit.loss.title} weights", size="medium")
+    return canvas.finish(*axes)
+
+
+def _points(ax: Axes, x: np.ndarray, y: np.ndarray, far: np.ndarray) -> None:
+    size = 4.5 if len(x) < 200 else 3.0 if len(x) < 5000 else 1.5
+    style: dict[str, Any] = {"markeredgewidth": 0, "rasterized": len(x) > 5000}
+    ax.plot(x[~far], y[~far], "o", color=BLUE, markersize=size, alpha=0.6, **style)
+    ax.plot(x[far], y[far], "^", color=RED, markersize=size + 1.5, alpha=0.9, **style)
+
+
+def _residual_axis(ax: Axes, resid: np.ndarray) -> None:
+    reach = np.abs(resid).max()
+    ax.set_ylabel("Residual / scale")
+    if reach > _FAR:
+        decades = np.log10(reach / _LINEAR)
+        ax.set_yscale("symlog", linthresh=_LINEAR, linscale=max(0.6, decades / 3))
+        powers = 10.0 ** np.arange(1, decades + 1.5, np.ceil(decades / 4))
+        ticks = np.concatenate([-powers[::-1], [-2, 0, 2], powers])
+        wide = 1.5 * 10 ** (decades / 15)
+        low, high = wide * min(resid.min(), -_LINEAR), wide * max(resid.max(), _LINEAR)
+        ax.set_yticks(ticks[np.abs(ticks) != 10] if decades > 6 else ticks)
+        ax.set_yticks([], minor=True)
+        ax.set_ylim(low, high)
+        ax.yaxis.set_major_formatter(FuncFormatter(lambda r, _: f"{r:g}".replace("-", "\u2212")))
+        ax.set_ylabel(f"Residual / scale (log beyond ±{_LINEAR:g})")
+
+
+def _name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Any) -> None:
+    """Name points on the side that has more room, with leaders to labels that cannot overlap."""
+    ax.autoscale_view()
+    places = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
+    heights = canvas.spread_out(np.minimum(places[:, 1], 0.96), 0.06)
+    for name, point, across, height in zip(
+        names, zip(x, y, strict=True), places[:, 0], heights, strict=True
+    ):
+        rightwards = across < 0.6
+        leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
+        ax.annotate(
+            canvas.plain(name),
+            point,
+            (across + (0.06 if rightwards else -0.06), height - 0.01),
+            textcoords="axes fraction",
+            ha="left" if rightwards else "right",
+            va="center",
+            fontsize="x-small",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.5},
+            arrowprops=leader | {"relpos": (0 if rightwards else 1, 0.5)},
+        ).set_in_layout(False)

@@ -1,0 +1,122 @@
+"""How often each column is selected over random subsets of the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from robustpen import checks
+from robustpen.results.base import Summarised
+from robustpen.results.records import Description
+from robustpen.solvers.solutions import Solutions, SparseRows
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from statsmodels.iolib.summary import Summary
+
+#: The frequency from which a column counts as stable, unless another is given.
+THRESHOLD = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Resampling:
+    """What was repeated: the loss and penalty of ``about`` are as asked for, not resolved."""
+
+    about: Description
+    alpha: float | str
+    sizes: list[int]
+
+
+class StabilityResults(Summarised):
+    """Selection frequencies, as returned by :meth:`Model.stability_selection`.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> X, y, _ = rp.datasets.make_regression(100, 20, coef=[3, 0, -2])
+    >>> res = rp.HuberLasso(y, X, delta=1.5).stability_selection(0.3, n_resamples=20)
+    >>> res.frequencies[["x1", "x3"]].tolist()
+    [1.0, 1.0]
+    """
+
+    def __init__(self, resampling: Resampling, fits: Sequence[Solutions]) -> None:
+        self._resampling = resampling
+        self._names = resampling.about.encoder.names
+        self._slopes = SparseRows.stack([fit.slopes for fit in fits])
+        self._resamples = pd.DataFrame(
+            {
+                "nobs": resampling.sizes,
+                "alpha": [fit.alphas[0] for fit in fits],
+                "n_selected": self._slopes.counts(),
+                "converged": [fit.converged[0] for fit in fits],
+            }
+        ).rename_axis("resample")
+
+    def __repr__(self) -> str:
+        stable = f"{len(self.stable())} of {len(self._names)} columns in at least {THRESHOLD:.0%}"
+        return f"<StabilityResults: {stable} of {self.n_resamples} resamples>"
+
+    @property
+    def n_resamples(self) -> int:
+        """The number of subsets."""
+        return len(self._resamples)
+
+    @property
+    def resamples(self) -> pd.DataFrame:
+        """A row for each subset: ``nobs``, ``alpha``, ``n_selected`` and ``converged``."""
+        return self._resamples.copy()
+
+    @property
+    def frequencies(self) -> pd.Series:
+        """The share of the subsets in which each column is selected, in the columns' order."""
+        return pd.Series(self._shares(self._slopes.values != 0), self._names, name="frequency")
+
+    def stable(self, threshold: float = THRESHOLD) -> list[Any]:
+        """Return the columns with a frequency of at least ``threshold``, the highest first."""
+        threshold = checks.number("threshold", threshold, 0.0, 1.0, closed=True)
+        frequencies = self.frequencies.sort_values(ascending=False, kind="stable")
+        return frequencies.index[frequencies >= threshold].tolist()
+
+    def summary(self) -> Summary:
+        """Return a statsmodels ``Summary`` of the resampling and the most frequent columns."""
+        from robustpen.results.summary_several import stability_summary
+
+        return stability_summary(self._resampling, self._resamples, self._ranking(), THRESHOLD)
+
+    def plot(
+        self, *, threshold: float = THRESHOLD, max_columns: int = 20, ax: Any = None
+    ) -> Figure:
+        """Plot the highest frequencies, split by the sign of the coefficient.
+
+        Parameters
+        ----------
+        threshold : float
+            Where to draw the line.
+        max_columns : int
+            The most columns to show.
+        ax : Axes, optional
+        """
+        from robustpen.results.plots.stability import plot_stability
+
+        return plot_stability(self._ranking(), self.n_resamples, threshold, max_columns, ax)
+
+    def _shares(self, counted: np.ndarray) -> np.ndarray:
+        counts = np.bincount(self._slopes.indices[counted], minlength=len(self._names))
+        return counts / self.n_resamples
+
+    def _ranking(self) -> pd.DataFrame:
+        """Return the columns that were ever selected, the most frequent first."""
+        _, columns, values = self._slopes
+        medians = pd.Series(values).groupby(columns).median()
+        table = {
+            "frequency": self.frequencies.to_numpy(),
+            "positive": self._shares(values > 0),
+            "negative": self._shares(values < 0),
+            "median": medians.reindex(range(len(self._names))).to_numpy(),
+        }
+        ranking = pd.DataFrame(table, self._names).query("frequency > 0")
+        return ranking.sort_values("frequency", ascending=False, kind="stable")
