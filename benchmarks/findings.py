@@ -37,6 +37,21 @@ def violations() -> str:
     return f"{table}\n\nViolations in a path of 100 alphas on 100 rows, the mean of {DRAWS} draws."
 
 
+def iterations() -> str:
+    """Count iterations on the designs where a paper finds that another method fails."""
+    designs = {
+        f"{design}, delta 0.5": (datasets.make_kim(100, 500, design=design), 0.5)
+        for design in ("compound", "ar_t2", "contaminated", "blocks")
+    }
+    designs["Yi and Huang's, delta 0.1"] = datasets.make_yi_huang(100, 1000), 0.1
+    solvers, rows = ("ecd", "sncd", "sna"), []
+    for title, ((X, y, _), delta) in designs.items():
+        paths = [rp.HuberLasso(y, X, delta=delta).fit_path(solver=solver) for solver in solvers]
+        cells = [f"{p.n_iter.sum():,}{'' if p.converged.all() else ', failed'}" for p in paths]
+        rows.append([title, "{} x {}".format(*X.shape), *cells])
+    return markdown_table(["Design", "n x p", *solvers], rows)
+
+
 def _barro(n: int, p: int) -> tuple[np.ndarray, np.ndarray]:
     frame = datasets.load_barro()
     response = frame.attrs["response"]

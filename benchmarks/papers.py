@@ -54,12 +54,12 @@ def cell(seconds: float, excess: float) -> str:
 
 
 def solver_against_solver() -> str:
-    huber = [
-        replace(SCENARIOS[key], size=(100, 500)) for key in ("h-compound", "h-ar", "h-blocks")
-    ] + [replace(SCENARIOS["h-tall"], size=(1000, 100))]
+    huber = [replace(SCENARIOS[key], size=(100, 200)) for key in ("h-compound", "h-ar")] + [
+        replace(SCENARIOS["h-tall"], size=(1000, 100))
+    ]
     quantile = [
-        Scenario("", f"compound {rho}, decay, normal, q 0.5", (100, 500), source, "quantile", 0.5)
-        for rho in (0.0, 0.5, 0.9)
+        Scenario("", f"compound {rho}, decay, normal, q 0.5", (100, 200), source, "quantile", 0.5)
+        for rho in (0.0, 0.8)
         for source in [partial(datasets.make_gu, design="compound", coef="decay", rho=rho)]
     ]
     tables = []
@@ -125,6 +125,7 @@ def against_peer(solver: str, peer: str, target: float) -> str:
 
 EXPERIMENTS: dict[str, tuple[str, Callable[[], str]]] = {
     "solvers": ("Solver against solver", solver_against_solver),
+    "iterations": ("Iterations on hard designs", findings.iterations),
     "screening": ("Violations of the screening rules", findings.violations),
     "precheck": ("The optimality check of ecd", precheck),
     "smoothing": ("Yi and Huang's table 1", findings.smoothing_error),

@@ -68,7 +68,7 @@ METHODS = (
     Method("sncd", "huber", SemismoothCoordinates, 1e-6, GAP),
     Method("sna", "huber", SemismoothNewton, 1e-6, GAP, 2000, descends=True),
     Method("irls", "huber", ReweightedCoordinates, 1e-6, GAP),
-    Method("pgd", "huber", CompositeGradient, 1e-6, GAP, 500_000),
+    Method("pgd", "huber", CompositeGradient, 1e-6, GAP, 2_000_000),
     Method("lamm", "huber", AdaptiveMajoriser, 1e-6, GAP, 500_000, options.LAMM),
     Method("scdadmm", "quantile", CoordinateAdmm, 1e-3, GAP, 10_000, options.SCDADMM),
     Method("padmm", "quantile", ProximalAdmm, 1e-3, GAP, 500_000, options.PADMM),

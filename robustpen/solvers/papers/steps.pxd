@@ -9,7 +9,9 @@ cdef extern from "papers/loops.h" nogil:
 
     ctypedef struct Loops:
         # z . u, and the sum of z^2 over the inliers, where u = r
-        Pair (*huber_column)(int n, const double* z, const double* r, const double* u) noexcept nogil
+        Pair (*huber_column)(
+            int n, const double* z, const double* r, const double* u
+        ) noexcept nogil
         # next_r = r - t z, and next_u its clip. Returns z . (next_u - u), and how far the Huber
         # loss ends above its tangent, in a form that a huge residual cannot cancel.
         Pair (*huber_move)(
