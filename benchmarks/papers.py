@@ -76,7 +76,7 @@ def solver_against_solver() -> str:
 def precheck() -> str:
     """Table 1 of Kim, Loh and Basu: no screening, with and without the check."""
     rows = []
-    for size in ((100, 50), (100, 200), (100, 500), (500, 50), (500, 200)):
+    for size in ((100, 50), (100, 100), (500, 50), (500, 200)):
         race = Race(Scenario("", "", size, _decaying_t4, "huber", 0.5, fit_intercept=False))
         on, off = (
             race.run(solver="ecd", screening="none", solver_options={"precheck": switch})[0]
