@@ -1,0 +1,247 @@
+"""The six models as scikit-learn regressors. This module needs scikit-learn 1.6 or later."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from robustpen import models
+from robustpen.losses import Shape
+from robustpen.models.arguments import COMMON_OPTIONS
+from robustpen.results import FitResults
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "robustpen.sklearn needs scikit-learn 1.6 or later: pip install 'robustpen[sklearn]'"
+    ) from error
+
+__all__ = [
+    "ExponentialLassoRegressor",
+    "HuberLassoRegressor",
+    "LeastSquaresLassoRegressor",
+    "QuantileLassoRegressor",
+    "StudentLassoRegressor",
+    "TukeyLassoRegressor",
+]
+
+
+@dataclass(eq=False, repr=False)
+class _Regressor(RegressorMixin, BaseEstimator):
+    """What the regressors share; a subclass names its model and the shape of its loss."""
+
+    alpha: float | str = "cv"
+    _: KW_ONLY
+    penalty: str = "lasso"
+    concavity: float | None = None
+    penalty_scale: Shape = "auto"
+    lla_steps: int = 2
+    l1_ratio: float = 1.0
+    penalty_factor: Any = None
+    leverage: str | None = None
+    standardize: bool | str = True
+    fit_intercept: bool = True
+    missing: str | None = None
+    cv: Any = None
+    rule: str = "min"
+    solver: str = "auto"
+    tol: float | None = None
+    max_iter: int | None = None
+    random_state: Any = 0
+    n_jobs: int | None = None
+
+    _model: ClassVar[type[models.Model]]
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, *, groups: Any = None) -> _Regressor:
+        """Fit the model, and return this regressor.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n_samples, n_features)
+        y : array_like of shape (n_samples,)
+        sample_weight : array_like of shape (n_samples,), optional
+            The model's ``weights``.
+        groups : array_like of shape (n_samples,), optional
+            Rows that ``cv`` keeps together.
+        """
+        X, y = validate_data(self, X, y, y_numeric=True, **self._input_rules())
+        X = _labelled(X, getattr(self, "feature_names_in_", None))
+        options = self.get_params(deep=False)
+        alpha, rule = options.pop("alpha"), options.pop("rule")
+        fitting = {name: options.pop(name) for name in COMMON_OPTIONS if name in options}
+        if isinstance(alpha, str) and alpha == "cv":
+            fitting["rule"] = rule
+        model = self._model(y, X, weights=_by_position(sample_weight, len(y)), **options)
+        results = model.fit(alpha, groups=_by_position(groups, len(y)), progress=False, **fitting)
+        self._keep(results, model._design.encoder.ones)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return ``X @ coef_ + intercept_``."""
+        check_is_fitted(self, "coef_")
+        X = validate_data(self, X, reset=False, **self._input_rules())
+        return X @ self.coef_ + self.intercept_
+
+    def _input_rules(self) -> dict[str, Any]:
+        finite = "allow-nan" if self.missing == "drop" else True
+        return {"accept_sparse": ("csc", "csr"), "ensure_all_finite": finite}
+
+    def _keep(self, results: FitResults, ones: np.ndarray) -> None:
+        """Set the fitted attributes. The columns at ``ones`` have become the intercept."""
+        params, self.coef_ = results.params.to_numpy(), np.zeros(self.n_features_in_)
+        first = int(self.fit_intercept or ones.size > 0)
+        self.coef_[np.delete(np.arange(self.n_features_in_), ones)] = params[first:]
+        self.intercept_ = float(params[0]) if self.fit_intercept else 0.0
+        if first and not self.fit_intercept:
+            self.coef_[ones[0]] = params[0]
+        self.alpha_, self.loss_, self.results_ = results.alpha, results.loss, results
+        # The check that finds the start already optimal is an iteration, as in scikit-learn.
+        self.n_iter_ = max(results.n_iter, 1)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "drop"
+        return tags
+
+
+def _labelled(X: Any, names: np.ndarray | None) -> Any:
+    """Put the column names back, unless a transformer has changed a column named Intercept."""
+    if names is None or not isinstance(X, np.ndarray) or (X[:, names == "Intercept"] != 1).any():
+        return X
+    return pd.DataFrame(X, columns=names, copy=False)
+
+
+def _by_position(values: Any, n_rows: int) -> np.ndarray | None:
+    """Drop any row labels, as scikit-learn does, and repeat a single value."""
+    if values is None:
+        return None
+    array = np.asarray(values)
+    return array if array.ndim else np.full(n_rows, array)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class HuberLassoRegressor(_Regressor):
+    """:class:`robustpen.HuberLasso` as a scikit-learn regressor.
+
+    Parameters
+    ----------
+    alpha : float or {"cv", "aic", "bic", "ebic"}
+        The penalty weight, or how to select it.
+    delta : float or "auto"
+        The threshold, in the units of ``y``.
+    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor
+        As in the model.
+    leverage, standardize, fit_intercept, missing
+        As in the model. ``y`` must be complete even with ``missing="drop"``.
+    cv, rule, random_state, n_jobs
+        As in ``fit_cv``; ``cv=None`` is five folds. They also tune each ``"auto"``.
+    solver, tol, max_iter
+        As in the model's ``fit``.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        In the data's units. A column of ones has 0, or the intercept if ``fit_intercept=False``.
+    intercept_ : float
+    alpha_ : float
+        The penalty weight that was used.
+    loss_ : Loss
+        The loss, with its shape as a number.
+    n_iter_ : int
+    results_ : FitResults
+        The model's own results. They refer to the training data.
+    n_features_in_ : int
+    feature_names_in_ : ndarray
+        Only if ``X`` has column names.
+
+    Examples
+    --------
+    >>> import robustpen as rp
+    >>> X, y, _ = rp.datasets.make_regression(200, 3, coef=[3, 0, -2], noise="cauchy")
+    >>> HuberLassoRegressor().fit(X, y).coef_[[0, 2]].round().tolist()
+    [3.0, -2.0]
+    """
+
+    delta: Shape = "auto"
+
+    _model = models.HuberLasso
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class QuantileLassoRegressor(_Regressor):
+    """:class:`robustpen.QuantileLasso`: :class:`HuberLassoRegressor` with ``q`` for ``delta``.
+
+    Examples
+    --------
+    >>> QuantileLassoRegressor(0.0, q=0.9).fit([[0], [1], [2]], [1, 3, 5]).coef_.round(6)
+    array([2.])
+    """
+
+    q: float = 0.5
+
+    _model = models.QuantileLasso
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ExponentialLassoRegressor(_Regressor):
+    """:class:`robustpen.ExponentialLasso`: :class:`HuberLassoRegressor` with ``tau``.
+
+    Examples
+    --------
+    >>> ExponentialLassoRegressor(0.1, tau=0.5).fit([[0], [1], [2]], [1, 3, 5]).loss_
+    Exponential(tau=0.5)
+    """
+
+    tau: Shape = "auto"
+
+    _model = models.ExponentialLasso
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class StudentLassoRegressor(_Regressor):
+    """:class:`robustpen.StudentLasso`: :class:`HuberLassoRegressor` with ``nu`` and ``scale``.
+
+    Examples
+    --------
+    >>> StudentLassoRegressor(0.1, nu=3, scale=1).fit([[0], [1], [2]], [1, 3, 5]).loss_
+    Student(nu=3.0, scale=1.0)
+    """
+
+    nu: float = 5
+    scale: Shape = "auto"
+
+    _model = models.StudentLasso
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class TukeyLassoRegressor(_Regressor):
+    """:class:`robustpen.TukeyLasso`: :class:`HuberLassoRegressor` with ``c`` for ``delta``.
+
+    Examples
+    --------
+    >>> TukeyLassoRegressor(0.1, c=4).fit([[0], [1], [2]], [1, 3, 5]).loss_
+    Tukey(c=4.0)
+    """
+
+    c: Shape = "auto"
+
+    _model = models.TukeyLasso
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class LeastSquaresLassoRegressor(_Regressor):
+    """:class:`robustpen.LeastSquaresLasso`: :class:`HuberLassoRegressor` without ``delta``.
+
+    Examples
+    --------
+    >>> LeastSquaresLassoRegressor(0.0).fit([[0], [1], [2]], [1, 3, 5]).predict([[3]]).round(6)
+    array([7.])
+    """
+
+    _model = models.LeastSquaresLasso
