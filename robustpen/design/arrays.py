@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpen.design import matrices
+from robustpen.design import matrices, suspects
 from robustpen.design.frames import check_unique, locate, own_index, to_pandas
 from robustpen.design.matrices import Matrix
 from robustpen.design.messages import show
@@ -95,6 +95,8 @@ def from_arrays(endog: Any, exog: Any, options: DesignOptions) -> Design:
     labels = _labels(exog)
     y, X = matrices.real_vector(endog, "endog (the response)"), matrices.real_matrix(exog, "exog")
     rows = _rows(len(y), X.shape[0], indexes)
+    if labels is not None and isinstance(X, np.ndarray):
+        suspects.check_frame(X, labels)
     weights = options.weights
     if weights is not None:
         weights = matrices.real_vector(weights, "weights")[rows.locate("weights", weights)]

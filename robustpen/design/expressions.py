@@ -38,6 +38,7 @@ class Expression:
     def bind(cls, code: str, table: Table, namespace: Mapping[str, Any]) -> Expression:
         """Settle the names in ``code`` against the data and the caller's names."""
         try:
+            _check_caret(code)
             return cls(code, CallerScope(table, namespace))
         except SyntaxError:
             raise ValueError(
@@ -146,6 +147,18 @@ def _unpickle(
 ) -> Expression:
     values = {name: patsy_names()[own] if own else others[name] for name, own in known.items()}
     return Expression.restore(code, columns, values, memories)
+
+
+def _check_caret(code: str) -> None:
+    """R's power is Python's exclusive or, which would pass silently on whole numbers."""
+    for node in ast.walk(parse_code(code)):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+            numbers = [getattr(side, "value", None) for side in (node.left, node.right)]
+            if any(type(number) in (int, float) for number in numbers):
+                raise ValueError(
+                    f"'^' in {code} is not a power in a formula; write I(x**2) for a square, "
+                    "or (a + b)**2 for interactions"
+                )
 
 
 def parse_code(code: str) -> ast.Expression:

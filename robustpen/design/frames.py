@@ -137,6 +137,12 @@ def numbers_as_text(values: pd.Series) -> str:
             f"holds numbers mixed with text such as {show(values[~numeric].iloc[0])}; "
             "list that in read_csv's na_values, or use pandas.to_numeric(errors='coerce')"
         )
+    unread = values[pd.to_numeric(values, errors="coerce").isna().to_numpy()]
+    if len(unread):
+        return (
+            f"holds numbers as text, such as {show(unread.iloc[0])}; remove any symbols and "
+            "spaces, write negatives with a plain '-', then use pandas.to_numeric"
+        )
     return f"holds numbers as text, such as {show(values.iloc[0])}; use pandas.to_numeric"
 
 

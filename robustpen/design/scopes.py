@@ -19,6 +19,8 @@ from robustpen.design.table import Table
 
 ABSENT: Any = object()
 
+_R_FUNCTIONS = {"factor": "C(x)", "poly": "x + I(x**2) or bs(x, df=4)", "ns": "cr(x, df=4)"}
+
 
 def caller_namespace(depth: int) -> Mapping[str, Any]:
     """Locals over globals of the frame ``depth`` levels above the function that calls this."""
@@ -44,6 +46,12 @@ def unknown_name(name: Hashable, labels: Sequence[Hashable]) -> ValueError:
     return ValueError(
         f"the formula uses {show(name)}, which is not a column of the data{nearest(name, labels)}"
     )
+
+
+def _unknown_function(name: str) -> ValueError:
+    mend = _R_FUNCTIONS.get(name, f"np.{name}(x)" if name in vars(np) else None)
+    advice = f"; write {mend}" if mend else ""
+    return ValueError(f"the formula calls {name!r}, which is not a known function{advice}")
 
 
 class Scope:
@@ -96,7 +104,7 @@ class CallerScope(Scope):
             beats_column = role != "value" and callable(root)
         if root is ABSENT:
             if role == "call" and not dotted:
-                raise ValueError(f"the formula calls {path[0]!r}, which is not a known function")
+                raise _unknown_function(path[0])
             return ABSENT
         if not beats_column and _spelled(path[0], self.table) is not ABSENT:
             return ABSENT

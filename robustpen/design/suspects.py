@@ -14,6 +14,8 @@ from robustpen.design.messages import show, spelling
 
 _DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d){1,2})([T ]\d.*)?")
 _FEW_LEVELS = 4
+_UNNAMED = "Unnamed: 0"
+_ROW_NUMBERS = "holds the file's row numbers; read it with index_col=0"
 
 
 def _refuse(label: Hashable, problem: str, dotted: bool, *, levels: bool = True) -> ValueError:
@@ -35,12 +37,19 @@ def check_numbers(X: np.ndarray, labels: list[Hashable], dotted: set[Hashable]) 
     for j in np.flatnonzero(np.isnan(X[0])):
         if np.isnan(X[:, j]).all():
             raise empty_column(labels[j], labels[j] in dotted)
-    if "Unnamed: 0" in dotted and "Unnamed: 0" in labels:
-        values = X[:, labels.index("Unnamed: 0")]
-        values = values[~np.isnan(values)]
-        if (values == values.round()).all() and len(np.unique(values)) == len(values):
-            problem = "holds the file's row numbers; read it with index_col=0"
-            raise _refuse("Unnamed: 0", problem, True, levels=False)
+    if _UNNAMED in dotted and _UNNAMED in labels and _numbers_rows(X[:, labels.index(_UNNAMED)]):
+        raise _refuse(_UNNAMED, _ROW_NUMBERS, True, levels=False)
+
+
+def check_frame(X: np.ndarray, labels: pd.Index) -> None:
+    """Refuse such row numbers in a frame given as ``exog``."""
+    if _UNNAMED in labels and _numbers_rows(X[:, labels.get_loc(_UNNAMED)]):
+        raise ValueError(f"exog column {show(_UNNAMED)} {_ROW_NUMBERS}, or rename it to keep it")
+
+
+def _numbers_rows(values: np.ndarray) -> bool:
+    values = values[~np.isnan(values)]
+    return bool((values == values.round()).all()) and len(np.unique(values)) == len(values)
 
 
 def check_categories(column: pd.Series, label: Hashable, dotted: bool) -> None:

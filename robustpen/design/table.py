@@ -21,7 +21,9 @@ class Table:
         labelled = own_index(data) is not None
         data = to_pandas(data)
         self.extras: dict[Hashable, Any] = {}
-        if isinstance(data, Mapping):
+        if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+            data = pd.DataFrame(data)
+        elif isinstance(data, Mapping):
             labelled = any(own_index(values) is not None for values in data.values())
             data = self._split(data, what)
         if not isinstance(data, pd.DataFrame):

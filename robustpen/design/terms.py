@@ -63,7 +63,9 @@ def parse(formula: str) -> tuple[Any, Any, dict[str, list[str]]]:
     try:
         tree = parse_formula(text)
     except PatsyError as error:
-        raise _syntax_error(error.message, error.origin) from None
+        advice = "; quote a name as Q('log price'), not with backticks" * ("`" in text)
+        advice += "; write '**' for '^'" * ("^" in text)
+        raise _syntax_error(error.message + advice, error.origin) from None
     if len(tree.args) != 2:
         raise ValueError("the formula needs a response to the left of '~', as in 'y ~ .'")
     return tree.args[0], tree.args[1], runs

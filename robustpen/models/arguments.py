@@ -28,20 +28,50 @@ WORK_OPTIONS = ("n_jobs", "progress")
 COMMON_OPTIONS = SOLVER_OPTIONS + FOLD_OPTIONS + WORK_OPTIONS
 FIT_OPTIONS = COMMON_OPTIONS + GRID_OPTIONS + SCORE_OPTIONS
 
+#: The options of the models, and what R, statsmodels and scikit-learn call some of ours.
+_MODEL_OPTIONS = (
+    *("penalty", "concavity", "penalty_scale", "lla_steps", "l1_ratio", "penalty_factor"),
+    *("weights", "leverage", "standardize", "fit_intercept", "missing"),
+)
+_SHAPES = ("delta", "q", "tau", "nu", "scale", "c")
+_SYNONYMS = {
+    **dict.fromkeys(("lam", "lambda", "lambda_", "lmbda"), "alpha"),
+    **dict.fromkeys(("tau", "quantile"), "q"),
+    **dict.fromkeys(("nfolds", "foldid"), "cv"),
+    "L1_wt": "l1_ratio",
+    "sample_weight": "weights",
+    "method": "solver",
+    "maxiter": "max_iter",
+    "nlambda": "n_alphas",
+    "seed": "random_state",
+}
+
 
 def check_names(caller: str, given: Iterable[str], allowed: Collection[str]) -> None:
     """Raise for the first option that ``caller`` does not take."""
     for name in given:
-        if name in allowed:
-            continue
-        hint = nearest(name, allowed)
-        if name in SCORE_OPTIONS:
-            hint = "; it belongs to fit_cv() and fit(alpha='cv')"
-        elif name in GRID_OPTIONS:
-            hint = "; it belongs to fit_path(), fit_cv() and a fit() that selects alpha"
-        elif name in ("alpha", *COMMON_OPTIONS):
-            hint = "; it belongs to fit()"
-        raise TypeError(f"unknown option {name!r} for {caller}{hint}")
+        if name not in allowed:
+            raise TypeError(f"unknown option {name!r} for {caller}{_hint(name, allowed)}")
+
+
+def _hint(name: str, allowed: Collection[str]) -> str:
+    ours = _SYNONYMS.get(name, name)
+    if ours in allowed:
+        return f"; it is called {ours!r} here"
+    # A model that is given another loss's shape is told its own.
+    own = [shape for shape in _SHAPES if shape in allowed]
+    if name in _SHAPES and own:
+        return f"; this loss takes {listing(own)}"
+    subject = "it" if ours == name else f"it is called {ours!r} here, and"
+    if ours in SCORE_OPTIONS:
+        return f"; {subject} belongs to fit_cv() and fit(alpha='cv')"
+    if ours in GRID_OPTIONS:
+        return f"; {subject} belongs to fit_path(), fit_cv() and a fit() that selects alpha"
+    if ours in ("alpha", *COMMON_OPTIONS):
+        return f"; {subject} belongs to fit()"
+    if "penalty" not in allowed and (ours in _MODEL_OPTIONS or name in _SHAPES):
+        return f"; {'it' if name in _SHAPES else subject} belongs to the model, not to its fit"
+    return nearest(name, allowed)
 
 
 def checked_alpha(alpha: object) -> tuple[float | str, tuple[str, ...]]:

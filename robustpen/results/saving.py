@@ -194,7 +194,7 @@ def _solutions_section(fits: Solutions) -> Section:
     arrays = {name: getattr(fits, field) for name, field, _ in _PER_ALPHA}
     arrays["n_selected"] = fits.slopes.counts()
     arrays["columns"], arrays["slopes"] = fits.slopes.indices, fits.slopes.values
-    return {"solver": fits.solver, "tol": fits.tol, "n_columns": int(fits.n_columns)}, arrays
+    return {"solver": fits.solver, "tol": float(fits.tol), "n_columns": int(fits.n_columns)}, arrays
 
 
 def _solutions(saved: Fields, about: Description) -> Solutions:

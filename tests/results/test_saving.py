@@ -109,6 +109,13 @@ def test_other_formulas_round_trip(terms):
     assert_same(reloaded(results), results, DATA)
 
 
+def test_the_callers_data_goes_into_the_file():
+    knots, means, some = DATA.b.quantile([0.3, 0.6]), DATA[["a", "c"]].mean(), {"u", "w"}  # noqa: F841
+    formula = "y ~ bs(b, knots=knots) + I(c - means['c']) + g.isin(some)"
+    results = rp.HuberLasso.from_formula(formula, DATA, delta=1).fit(0.01, tol=np.float32(1e-6))
+    assert_same(reloaded(results, {"isin": True}), results, DATA)
+
+
 @pytest.mark.parametrize("name", ATTRIBUTES)
 def test_all_that_patsy_learns_has_a_name_in_the_file(name):
     worker = getattr(patsy, name).__patsy_stateful_transform__()
