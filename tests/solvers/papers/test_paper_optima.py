@@ -102,13 +102,13 @@ def test_awkward_problems_get_a_finite_and_honest_answer(loss, solver, bound):
     for seed in range(15):
         case = awkward_case(seed, lambda _: make_loss(loss), (1.0, 0.5))
         alphas = np.append(case.grid(3, 0.05), 0)
-        if solver == "sncd" and loss == "quantile":
-            alphas = alphas[:2]  # it comes down a grid, on which max_iter is then the only limit
         fits = case.solve(alphas, solver=solver, max_iter=30)
         values, best = case.objectives(fits), case.objectives(case.solve(alphas))
         assert np.isfinite(values).all()
         floor = 1e-6 * case.objective(0, 0, 0 * case.v)  # of the gap's denominator
-        assert (values - best <= fits.dual_gap * np.maximum(values, floor) + 1e-9).all()
+        # The certificate's allowance for rounding can make a gap of 1 read as 0.999999999.
+        gap = fits.dual_gap * (1 + 1e-8)
+        assert (values - best <= gap * np.maximum(values, floor) + 1e-9).all()
         assert (fits.converged == (fits.dual_gap <= fits.tol)).all()
 
 
