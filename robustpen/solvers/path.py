@@ -141,8 +141,8 @@ class _Run:
         net, points = self.net, self.points
         sizes, alphas = self._sizes_and_alphas(points)
         used = np.ones(len(sizes))
-        keys = [rows.row_of_entry() * len(net.l1) + rows.indices for rows in (points, factors)]
-        _, here, there = np.intersect1d(*keys, assume_unique=True, return_indices=True)
+        own, theirs = [rows.row_of_entry() * len(net.l1) + rows.indices for rows in (points, factors)]
+        _, here, there = np.intersect1d(own, theirs, assume_unique=True, return_indices=True)
         used[here] = factors.values[there]
         excess = penalty.concave_sizes(sizes, alphas, net.loss.degree) - used * sizes
         weights = alphas * net.l1_ratio * net.problem.factors[points.indices]

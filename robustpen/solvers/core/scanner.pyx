@@ -2,7 +2,7 @@
 
 from libc.math cimport fabs
 
-from robustpen.solvers.core.kernels cimport heap_pop, heapify, ints, scratch, shorts, vec
+from robustpen.solvers.core.kernels cimport heap_pop, heapify, ints, scratch, shorts
 
 
 cdef class Scanner:

@@ -138,7 +138,8 @@ cdef class GramNewton(ActiveSet):
         while top < self.n:
             height = min(<int>BLOCK, self.n - top)
             memcpy(r, &self.objective.y[top], height * sizeof(double))
-            self.dense.accumulate_rows(&self.support.items[0], k, &self.values[0], 1, top, height, r)
+            self.dense.accumulate_rows(&self.support.items[0], k, &self.values[0], 1, top, height,
+                                       r)
             vec.margins(height, r, &self.floor[top], &self.ceiling[top],
                         &self.gram.inverse_lengths[top], &self.margins[top])
             top += height

@@ -5,7 +5,7 @@ reads the final basis with the true one. The dual point does not depend on the r
 perturbation shrinks until the basis is optimal for both.
 """
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport cbrt, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from robustpen.solvers.core.kernels cimport ints, scratch, vec
@@ -70,7 +70,7 @@ cdef class Simplex(Solver):
 
     cdef int solve(self) except -1 nogil:
         cdef int repairs = 0
-        cdef bint settled = False
+        cdef bint settled = False, may_sample = self.basis.size == 0 and self.n >= 4000
         self.stale = self.stale or self.attempt > 0
         self.band.predict()
         while not settled:
@@ -79,6 +79,9 @@ cdef class Simplex(Solver):
                 # The band was too narrow to hold the fit; with all rows, only drift can do this.
                 repairs += not self.basis.has_outside
                 self.band.wanted, self.stale = 3 * self.band.wanted + 32, True
+                if may_sample:
+                    may_sample = False
+                    self.start_from_sample()
                 if repairs <= REPAIRS:
                     continue
             if not self.accept_band():
@@ -86,6 +89,28 @@ cdef class Simplex(Solver):
             repairs += 1
             settled = self.read_vertex() or repairs > REPAIRS or self.iterations >= self.max_iter
         self.band.remember(&self.r[0])
+        return 0
+
+    cdef int start_from_sample(self) except -1 nogil:
+        """Far from the solution, a fit to some of the rows says where the band should be."""
+        cdef double alpha = self.objective.alpha, share = 0
+        cdef double k = min(self.working.size, self.n)
+        cdef int i, m = 0
+        cdef double rate = min(sqrt(k) / cbrt(self.n), 0.25)
+        for i in range(self.n):
+            if jitter(i + self.n) < 2 * rate - 1:
+                self.band.rows[m], share = i, share + self.columns.w[i]
+                m += 1
+        self.basis.size, self.basis.has_outside = 0, False
+        memset(&self.dual[0], 0, self.n * sizeof(double))
+        self.objective.alpha = alpha * share
+        self.basis.rebuild(&self.band.rows[0], m, &self.y[0])
+        self.optimise()
+        self.objective.alpha = alpha
+        self.accept_band()
+        self.band.forget(&self.r[0])
+        self.band.wanted = 3 * self.n * sqrt(self.basis.size / (m + 1.0))
+        self.band.predict()
         return 0
 
     cdef int prepare(self) except -1 nogil:
