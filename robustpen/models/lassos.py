@@ -19,7 +19,7 @@ class HuberLasso(Model):
         The response and the columns. See :class:`Model` for these and the shared options.
     delta : float or "auto"
         The threshold, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
-        ``"auto"`` picks 0.3, 0.7 or 1.345 residual scales by cross-validation.
+        ``"auto"`` picks between 0.3 and 1.7 residual scales, to suit the tails of the noise.
 
     Examples
     --------
@@ -72,7 +72,7 @@ class ExponentialLasso(Model):
         The response and the columns. See :class:`Model` for these and the shared options.
     tau : float or "auto"
         In the inverse square of the units of ``y``: not relative to the scale. Near 0 the loss
-        is least squares. ``"auto"`` is 0.2245 over the squared residual scale.
+        is least squares. ``"auto"`` is 0.2245 / s², with s near the residual scale.
 
     Examples
     --------
@@ -101,7 +101,7 @@ class StudentLasso(Model):
     nu : float
         The degrees of freedom.
     scale : float or "auto"
-        In the units of ``y``. ``"auto"`` is the residual scale.
+        In the units of ``y``. ``"auto"`` is near the residual scale, to suit the tails.
 
     Examples
     --------
@@ -129,7 +129,7 @@ class TukeyLasso(Model):
         The response and the columns. See :class:`Model` for these and the shared options.
     c : float or "auto"
         The cut-off, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
-        ``"auto"`` is 4.685 residual scales.
+        ``"auto"`` picks between 2.8 and 6.1 residual scales, to suit the tails of the noise.
 
     Examples
     --------

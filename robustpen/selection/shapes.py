@@ -17,7 +17,7 @@ from robustpen.penalties import Penalty
 from robustpen.scale import mostly_tied, trimmed_spread
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.grid import Grid
-from robustpen.selection.scores import REACH, first_minimum
+from robustpen.selection.scores import first_minimum
 from robustpen.selection.validation import Validator
 from robustpen.solvers import Settings
 
@@ -25,8 +25,8 @@ from robustpen.solvers import Settings
 PILOT_DELTA = 0.1349
 #: The least residual scale, in robust scales of ``y``: what a perfect fit gets.
 LEAST_SCALE = 1e-4
-#: Huber's thresholds to choose from, in residual scales, the most efficient first.
-HUBER_DELTAS = (1.345, 0.7, 0.3)
+#: The widths to choose from, as multiples of the one that is 95% efficient at normal noise.
+WIDTHS = {"huber": (1.25, 1.0, 0.75, 0.5, 0.35, 0.22), "redescending": (1.3, 1.0, 0.8, 0.6)}
 #: A redescending fit whose error is this many times the pilot's has lost its way.
 ASTRAY = 1.2
 #: The scales, in those of ``y``, that are then tried in turn.
@@ -38,10 +38,22 @@ class Trial(NamedTuple):
 
     distances: np.ndarray
     weights: np.ndarray | None
+    #: Selected columns for each row.
+    crowding: float
 
     def error(self, cap: float) -> float:
         """Return their mean, each counted as at most ``cap``."""
         return float(np.average(np.minimum(self.distances, cap), weights=self.weights))
+
+    def variance(self, loss: Loss, step: float) -> float:
+        """Return E psi² / (E psi')², to which an estimate's variance is proportional.
+
+        psi' is a central difference over ``step``: counting inliers would be too noisy.
+        """
+        r = self.distances
+        slope = np.average(loss.psi(r + step) - loss.psi(r - step), weights=self.weights) / step / 2
+        square = np.average(loss.psi(r) ** 2, weights=self.weights)
+        return float(square / slope**2) if slope > 0 else math.inf
 
 
 class ShapeTuner:
@@ -68,7 +80,7 @@ class ShapeTuner:
         if self._constant:
             return loss.at_scale(self.scale), self.scale
         if isinstance(loss, Huber):
-            return self._best_huber(), self.scale
+            return loss.at_scale(self._best_width(loss, self.scale)), self.scale
         return self._best_redescending(loss)
 
     @cached_property
@@ -83,10 +95,14 @@ class ShapeTuner:
                 return trial
             delta = 0.4 * scale
 
-    def _best_huber(self) -> Loss:
-        losses = [Huber(multiple * self.scale) for multiple in HUBER_DELTAS]
-        errors = [self._try(loss).error(REACH * self._unit) for loss in losses]
-        return losses[first_minimum(np.array(errors))]
+    def _best_width(self, loss: Loss, scale: float) -> float:
+        """Return the multiple of ``scale`` at which ``loss`` suits the pilot's residuals best."""
+        # A fit with many columns draws its own residuals in, so on out-of-fold residuals it acts
+        # like a wider loss.
+        widths, slack = WIDTHS[loss.family], min(2.5 * self._pilot.crowding, 0.4)
+        losses = [loss.at_scale((width + slack) * scale) for width in widths]
+        variances = np.array([self._pilot.variance(wider, scale / 2) for wider in losses])
+        return widths[first_minimum(variances)] * scale
 
     def _best_redescending(self, loss: Loss) -> tuple[Loss, float]:
         """Re-estimate the scale once; or widen, where few rows are in reach of the null fit."""
@@ -94,8 +110,9 @@ class ShapeTuner:
         trial = self._try(loss.at_scale(scale))
         if not self._astray(trial):
             own = self._scale_of(trial)
-            if own >= 0.8 * scale or not self._astray(self._try(loss.at_scale(own))):
-                scale = own
+            best = self._best_width(loss, own)
+            if best >= 0.8 * scale or not self._astray(self._try(loss.at_scale(best))):
+                return loss.at_scale(best), own
             return loss.at_scale(scale), scale
         wide = scale
         for wide in [w * self._unit for w in WIDER_SCALES if w * self._unit > 1.25 * scale]:
@@ -113,7 +130,9 @@ class ShapeTuner:
         estimator = Estimator(loss, self._penalty, Settings())
         found = self._validator.validate(estimator, self._grid, "tuning", scouting=True)
         rows, residuals = self._validator.held_out(found)
-        return Trial(np.abs(residuals), self._validator.sample.weights_of(rows))
+        sample, best = self._validator.sample, found.curve.position("min")
+        crowding = np.mean([path.n_selected[best] for path in found.by_fold]) / sample.problem.n
+        return Trial(np.abs(residuals), sample.weights_of(rows), float(crowding))
 
     def _scale_of(self, trial: Trial) -> float:
         if self._tied:
