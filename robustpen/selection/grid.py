@@ -45,7 +45,9 @@ class Grid:
         if self.alphas is not None or self.alpha_min_ratio is not None or len(alphas) < 2:
             return []
         step = math.log(alphas[0] / alphas[1])
-        lower = alphas[-1] * np.exp(-step * np.arange(1, math.log(GROWTH_LIMIT) // step + 1))
+        # On the default grid the quotient is a whole number, which rounding must not lower.
+        count = math.floor(math.log(GROWTH_LIMIT) / step + 1e-6)
+        lower = alphas[-1] * np.exp(-step * np.arange(1, count + 1))
         length = max(3, round(math.log(2) / step))
         return [lower[start : start + length] for start in range(0, len(lower), length)]
 

@@ -137,8 +137,8 @@ cdef class Certificate:
         cdef int a, j
         for a in range(survey.count):
             j = survey.found[a]
-            bound = alpha * self.objective.l1[j] + slack
-            if fabs(survey.products[a]) > bound:
+            bound = alpha * self.objective.l1[j]
+            if fabs(survey.products[a]) > bound + slack:
                 fit = bound / fabs(survey.products[a])
                 without_ridge = min(without_ridge, fit)
                 if alpha * self.objective.l2[j] == 0:
