@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from robustpen.losses import Loss
@@ -67,6 +68,12 @@ class Results(Summarised):
         from robustpen.results.saving import save
 
         save(self, path)
+
+    def _title(self) -> str:
+        """Return the loss and penalty in a few words."""
+        shape = ", ".join(f"{name}={value:.4g}" for name, value in asdict(self.loss).items())
+        mix = f", l1_ratio={self.penalty.l1_ratio:g}" if self.penalty.l1_ratio < 1 else ""
+        return f"{type(self.loss).__name__}({shape}), {self.penalty.name}{mix}"
 
     def _training(self, method: str) -> Source:
         """Return the way back to the training data, once sure that it is still the same."""

@@ -55,7 +55,7 @@ class FitResults(Results):
 
     def __repr__(self) -> str:
         size = f"{self.df_model} of {self._solutions.n_columns} columns"
-        return f"<FitResults: {self.loss!r}, {self.penalty.name}, alpha={self.alpha:.4g}, {size}>"
+        return f"<FitResults: {self._title()}, alpha={self.alpha:.4g}, {size}>"
 
     @property
     def params(self) -> pd.Series:

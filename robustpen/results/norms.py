@@ -12,7 +12,7 @@ from robustpen import losses
 
 
 class FixedScale(HuberScale):
-    """A constant scale. This is the one kind of estimator that all releases of ``RLM`` call alike."""
+    """A constant scale, as the one kind of estimator that all releases of ``RLM`` call alike."""
 
     def __init__(self, scale: float) -> None:
         super().__init__()

@@ -54,7 +54,7 @@ class PathResults(Results):
     def __repr__(self) -> str:
         alphas = self._solutions.alphas
         span = f"{len(alphas)} alphas from {alphas[0]:.4g} to {alphas[-1]:.4g}"
-        return f"<PathResults: {self.loss!r}, {self.penalty.name}, {span}>"
+        return f"<PathResults: {self._title()}, {span}>"
 
     @cached_property
     def params(self) -> pd.DataFrame:

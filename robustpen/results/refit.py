@@ -58,7 +58,7 @@ def refit(about: Description, sample: Sample, fit: Solutions, scale: float) -> A
         scale = scale or loss.width
         _check_inliers(loss, resid, scale, X, about.fit_intercept)
         model = RLM(endog, exog, norm_of(loss, scale))
-        results = model.fit(scale_est=FixedScale(scale), conv="sresid", start_params=best)
+        results = model.fit(scale_est=FixedScale(scale), conv="weights", start_params=best)
         results.fit_options["scale_est"] = "fixed"
     theirs = y - exog.to_numpy() @ results.params.to_numpy()
     _warn_if_short(loss, resid, theirs, weights, sample.problem.y_unit)

@@ -109,6 +109,11 @@ def test_every_alpha_is_on_the_axis(grid):
         ax = figure.axes[0]
         places = (ax.transScale + ax.transLimits).transform([(alpha, 0) for alpha in grid])[:, 0]
         assert ((places > 0) & (places < 1)).all() and len(set(places)) == len(set(grid))
+        [top] = ax.child_axes
+        marks = (top.transScale + top.transLimits).transform([(x, 0) for x in top.get_xticks()])
+        for (mark, _), label in zip(marks, top.get_xticklabels(), strict=True):
+            [size] = set(res.path.n_selected[np.isclose(places, mark)])
+            assert label.get_text() == str(size)
 
 
 def test_a_ridge_path_draws_only_the_largest_columns():

@@ -62,6 +62,12 @@ def test_nothing_selected_leaves_the_intercept(model):
     assert res.loss.value(refit.resid).mean() == pytest.approx(res.objective, rel=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_perfect_fit():
+    refit = rp.HuberLasso(1 + 2 * X[:, 0], X[:, :1], delta=1).fit(0).refit()
+    np.testing.assert_allclose(refit.params, [1, 2])
+
+
 def test_an_inexact_answer_of_statsmodels_is_not_silent():
     with pytest.warns(ConvergenceWarning, match="stopped short"):
         rp.QuantileLasso(1e-9 * y, X).fit(0.05).refit()

@@ -117,16 +117,27 @@ def _alpha_axis(ax: Axes, alphas: np.ndarray) -> None:
         ax.set_xscale("log")
         ax.set_xlim(top * margin, bottom / margin)
         ax.xaxis.set_major_locator(LogLocator(subs=subs, numticks=8))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda alpha, _: f"{alpha:.3g}"))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda alpha, _: f"{alpha:.4g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _size_axis(ax: Axes, path: Solutions) -> None:
-    """Put the number of selected columns along the top, at evenly spaced places."""
-    left, right = ax.xaxis.get_transform().transform(np.array(ax.get_xlim()))
-    places = ax.xaxis.get_transform().transform(path.alphas)
-    shown = np.unique([np.abs(places - at).argmin() for at in np.linspace(left, right, 8)])
-    top = ax.secondary_xaxis("top")
-    top.set_xticks(path.alphas[shown], [str(size) for size in path.n_selected[shown]])
-    top.set_xticks([], minor=True)
+    """Put the number of selected columns along the top, at places that are well apart."""
+    # Matplotlib's secondary axis does not follow a symlog scale, so this one is in scaled units.
+    scaled = ax.xaxis.get_transform().transform
+    top = ax.inset_axes((0, 1, 1, 1e-6), yticks=[])
+    places, shown = scaled(path.alphas), [0]
+    gap = np.ptp(scaled(np.array(ax.get_xlim()))) / 7.6
+    for k, place in enumerate(places):
+        if places[shown[-1]] - place >= gap:
+            shown.append(k)
+    top.set_xticks(places[shown], [str(size) for size in path.n_selected[shown]])
+    top.xaxis.tick_top()
+    top.xaxis.set_label_position("top")
     top.set_xlabel("Columns selected")
+
+    def follow(below: Axes) -> None:
+        top.set_xlim(*scaled(np.array(below.get_xlim())))
+
+    follow(ax)
+    ax.callbacks.connect("xlim_changed", follow)

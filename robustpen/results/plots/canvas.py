@@ -14,6 +14,8 @@ BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
 GREY, PALE = "#666666", "#C8C8C8"
 
+LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0.2}
+
 _LONGEST_LABEL = 28
 
 
@@ -95,7 +97,7 @@ def spread_out(heights: np.ndarray, gap: float) -> np.ndarray:
 
 
 def name_ends(ax: Axes, x: float, ends: np.ndarray, names: Any) -> None:
-    """Name, in the right margin, the lines drawn by :func:`line_style` that end at these heights."""
+    """Name in the right margin the lines, in :func:`line_style`, that end at these heights."""
     low, high = ax.get_ylim()
     inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
     heights = spread_out((ends - low) / (high - low), 0.15 / inches)

@@ -41,7 +41,7 @@ def plot_diagnostics(fit: FitResults, threshold: float, n_labels: int, given: An
     ax.set_title(f"{far.sum():,} of {len(rows):,} rows beyond {threshold:g} scales", size="medium")
     _residual_axis(ax, resid)
     worst = np.argsort(-np.abs(resid), kind="stable")[: min(n_labels, int(far.sum()))]
-    _name_points(ax, fitted[worst], resid[worst], fit._about.index[rows[worst]])
+    _name_points(ax, np.column_stack([fitted, resid]), worst, fit._about.index[rows[worst]])
 
     if len(axes) > 1:
         ax, order = axes[1], np.argsort(resid)
@@ -85,19 +85,20 @@ def _residual_axis(ax: Axes, resid: np.ndarray) -> None:
         ax.set_ylabel(f"Residual / scale (log beyond ±{_LINEAR:g})")
 
 
-def _name_points(ax: Axes, x: np.ndarray, y: np.ndarray, names: Any) -> None:
-    """Name points on the side that has more room, with leaders to labels that cannot overlap."""
+def _name_points(ax: Axes, points: np.ndarray, named: np.ndarray, names: Any) -> None:
+    """Name some points on their emptier side, with leaders to labels that cannot overlap."""
     ax.autoscale_view()
-    places = (ax.transScale + ax.transLimits).transform(np.column_stack([x, y]))
-    heights = canvas.spread_out(np.minimum(places[:, 1], 0.96), 0.06)
-    for name, point, across, height in zip(
-        names, zip(x, y, strict=True), places[:, 0], heights, strict=True
-    ):
-        rightwards = across < 0.6
+    places = (ax.transScale + ax.transLimits).transform(points)
+    heights = canvas.spread_out(np.minimum(places[named, 1], 0.96), 0.06)
+    for name, row, height in zip(names, named, heights, strict=True):
+        across = places[row, 0]
+        beside = places[np.abs(places[:, 1] - height) < 0.04, 0] - across
+        crowding = np.sign(beside[(np.abs(beside) > 0.03) & (np.abs(beside) < 0.25)]).sum()
+        rightwards = across < 0.25 or (across < 0.6 and crowding <= 0)
         leader = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0, "shrinkB": 2}
         ax.annotate(
             canvas.plain(name),
-            point,
+            tuple(points[row]),
             (across + (0.06 if rightwards else -0.06), height - 0.01),
             textcoords="axes fraction",
             ha="left" if rightwards else "right",

@@ -31,7 +31,8 @@ def plot_comparison(
     """Draw a panel for each score, and one of the selections."""
     max_columns = checks.count("max_columns", max_columns)
     if given is None:
-        upper, lower = canvas.sheet(8.5, 2.6 + 0.54 * len(fits)).subfigures(2, height_ratios=[2, 3])
+        figure = canvas.sheet(8.5, 2.6 + 0.54 * len(fits))
+        upper, lower = np.ravel(np.array(figure.subfigures(2, height_ratios=[2, 3])))
         axes = [*upper.subplots(1, 3, sharey=True, gridspec_kw={"wspace": 0.08}), lower.subplots()]
     else:
         axes = canvas.given_axes(given, 4)
@@ -83,8 +84,7 @@ def _selections(ax: Axes, fits: Mapping[str, FitResults], max_columns: int) -> N
     if len(columns) < len(ranked):
         title += f" ({len(columns)} of {len(ranked):,})"
     ax.set_title(title, loc="left", size="medium")
-    style: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0}
-    ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **style)
+    ax.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, **canvas.LEGEND)
 
 
 def plot_process(

@@ -21,10 +21,11 @@ def plot_stability(
     shown = ranking.head(checks.count("max_columns", max_columns))
     ax = canvas.single_axes(given, 6.0, 1.2 + 0.2 * max(len(shown), 5))
     places, positive = np.arange(len(shown)), shown["positive"].to_numpy()
-    ax.axvline(threshold, color=GREY, linestyle="--", linewidth=1, label=f"threshold {threshold:g}")
     if len(shown):
+        ax.axvline(threshold, color=GREY, ls="--", linewidth=1, label=f"threshold {threshold:g}")
         ax.barh(places, positive, 0.7, color=BLUE, label="positive")
         ax.barh(places, shown["negative"], 0.7, left=positive, color=ORANGE, label="negative")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, **canvas.LEGEND)
     else:
         canvas.say(ax, "No resample selects any column")
     ax.set_yticks(places, [canvas.plain(name) for name in shown.index], fontsize="small")
@@ -33,5 +34,4 @@ def plot_stability(
     ax.set_xlabel(f"Selection frequency in {n_resamples} resamples")
     if len(shown) < len(ranking):
         ax.set_ylabel(f"First {len(shown)} of {len(ranking):,} ever selected")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return canvas.finish(ax)
