@@ -106,9 +106,7 @@ def test_awkward_problems_get_a_finite_and_honest_answer(loss, solver, bound):
         values, best = case.objectives(fits), case.objectives(case.solve(alphas))
         assert np.isfinite(values).all()
         floor = 1e-6 * case.objective(0, 0, 0 * case.v)  # of the gap's denominator
-        # The certificate's allowance for rounding can make a gap of 1 read as 0.999999999.
-        gap = fits.dual_gap * (1 + 1e-8)
-        assert (values - best <= gap * np.maximum(values, floor) + 1e-9).all()
+        assert (values - best <= fits.dual_gap * np.maximum(values, floor) + 1e-9).all()
         assert (fits.converged == (fits.dual_gap <= fits.tol)).all()
 
 

@@ -1,0 +1,13 @@
+"""Sphinx settings for the manual; `make docs` builds it."""
+
+from robustpen import __version__ as release  # noqa: F401
+
+project = "robustpen"
+copyright = "the robustpen developers"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme = "furo"
+html_title = "robustpen"
+myst_heading_anchors = 3
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
