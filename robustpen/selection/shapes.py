@@ -90,10 +90,10 @@ class ShapeTuner:
             trial = self._try(Huber(delta))
             scale = self._scale_of(trial)
             # Outliers pull on a fit whose threshold is wide beside the noise. Each round cuts
-            # the threshold by five or more, and the scale has a floor, so this ends.
-            if delta <= 2 * scale:
+            # the threshold by three or more, and the scale has a floor, so this ends.
+            if delta <= 0.9 * scale:
                 return trial
-            delta = 0.4 * scale
+            delta = 0.3 * scale
 
     def _best_width(self, loss: Loss, scale: float) -> float:
         """Return the multiple of ``scale`` at which ``loss`` suits the pilot's residuals best."""

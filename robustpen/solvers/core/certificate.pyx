@@ -119,7 +119,9 @@ cdef class Certificate:
                 worst = max(worst, fabs(self.survey.products[a]) - alpha * self.objective.l1[j])
         for a in range(self.size):
             self.nonzero[self.which[a]] = False
-        if self.objective.family != QUANTILE:
+        if self.objective.family == HUBER:
+            worst -= self.rounding()
+        elif self.objective.family == REDESCENDING:  # no gap would expose runaway coefficients
             worst -= min(self.rounding(), 1e-6 * self.null_gradient)
         return max(worst - 4 * DBL_EPSILON * sqrt(self.sums.square), 0.0)
 

@@ -114,7 +114,9 @@ cdef class Driver:
         self.solver.tol = self.tol
         if not self.needs_gap and k == self.alphas.shape[0] - 1:
             self.solver.tol /= 50
-        self.solver.gradient_unit = self.certificate.gradient_unit()
+        # Small penalty factors make alpha far larger than any gradient.
+        self.solver.gradient_unit = min(self.certificate.gradient_unit(),
+                                        self.certificate.null_gradient)
         self.solver.max_iter = <long>self.max_iter[k]
         self.solver.iterations = self.solver.attempt = self.violations = 0
 

@@ -45,7 +45,9 @@ cdef class ActiveSet(Solver):
 
     cdef int solve(self) except -1 nogil:
         cdef double worst, excess, best = INFINITY, scan_below = -1
-        cdef int a, idle = 0
+        cdef int a, idle = 0, barren = 0
+        # A breach this small is not worth a column, unless the certificate has objected.
+        cdef double slack = self.tol * self.gradient_unit * (1e-6 if self.attempt else 1e-3)
         self.choose_system(self.support.size)
         for a in range(self.support.size - 1, -1, -1):
             self.signs[self.support.items[a]] = 1 if self.coef[self.support.items[a]] > 0 else -1
@@ -61,16 +63,17 @@ cdef class ActiveSet(Solver):
             if scan_below < 0:
                 scan_below = worst / 4
             if not worst > self.target() or idle > self.patience:
-                excess = self.admit(max(2 * worst, 1e-3 * self.tol * self.gradient_unit))
+                excess = self.admit(max(2 * worst, slack)) if barren < 3 else 0
                 if not excess:
                     break
+                barren += 1
                 best, idle, scan_below = INFINITY, 0, excess / 4
             elif worst <= scan_below or self.scans_freely:
                 # Polishing is wasted on a set that is about to grow.
-                scan_below = self.admit(max(worst, 1e-3 * self.tol * self.gradient_unit)) / 4
+                scan_below = self.admit(max(worst, slack)) / 4
             idle += 1
             if self.step():
-                best, idle = INFINITY, 0
+                best, idle, barren = INFINITY, 0, 0
         return 0
 
     cdef double target(self) noexcept nogil:
@@ -143,7 +146,7 @@ cdef class ActiveSet(Solver):
 
     cdef int find_direction(self) except -1 nogil:
         memcpy(&self.direction[0], &self.gradient[0], self.support.size * sizeof(double))
-        return self.system.solve(&self.direction[0], self.target())
+        return self.system.solve(&self.direction[0], min(self.target(), 1e-12 * self.score_length))
 
     cdef int step(self) except -1 nogil:
         """Take one step, and return whether it made real progress."""
@@ -169,16 +172,18 @@ cdef class ActiveSet(Solver):
             line.ridge += self.objective.alpha * self.objective.l2[j] * d * d
             if self.signs[j] * d < 0 and -self.coef[j] / d < line.reach and self.has_kink(j):
                 line.reach, blocking = -self.coef[j] / d, j
-        cdef bint progress = self.advance(line, &t)
+        cdef bint was_zero, progress = self.advance(line, &t)
         self.set_changed = False
         for a in range(k - 1, -1, -1):
             j = self.support.items[a]
+            was_zero = self.coef[j] == 0
             self.coef[j] += t * self.direction[a]
             if self.has_kink(j) and (
                 self.signs[j] * self.coef[j] <= 0 or (j == blocking and t == line.reach)
             ):
                 self.drop(a)
-        return progress or self.set_changed
+            progress = progress or was_zero != (self.coef[j] == 0)
+        return progress
 
     cdef int prepare(self) except -1 nogil:
         return 0
