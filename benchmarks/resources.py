@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import compileall
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+import robustpen
 from benchmarks.scenarios import SCENARIOS, Scenario
 from benchmarks.targets import Row
 from benchmarks.timing import REPEATS, ROOT, best_time, cores, format_time, one_thread_environment
@@ -71,6 +73,8 @@ def memory() -> Row:
 
 
 def import_time() -> Row:
+    # An installed package has its bytecode, as pandas does; a checkout may not.
+    compileall.compile_dir(Path(robustpen.__file__).parent, quiet=2)
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     modules = ("robustpen", "pandas, scipy.linalg")
     # Alternating the two lets a drift in the machine's speed fall on both.

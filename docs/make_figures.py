@@ -19,7 +19,7 @@ import robustpen as rp
 from robustpen.results.plots.canvas import BLUE, GREY, RED
 
 DOCS = Path(__file__).parent
-PAGES = [DOCS / "results.md", *sorted(DOCS.glob("examples/*.md"))]
+PAGES = [DOCS.parent / "README.md", DOCS / "results.md", *sorted(DOCS.glob("examples/*.md"))]
 BLOCK = re.compile(
     r"(?P<source>```python\n(?P<code>.*?)```\n)"
     r"(?P<output>\n```text\n.*?```\n)?"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen import checks
-from robustpen.design import caller_namespace
+from robustpen import design as designs
 from robustpen.losses import LOSSES, Loss, Quantile
 from robustpen.models import arguments
 from robustpen.models.base import Model, _Formula
@@ -72,7 +72,9 @@ def compare(
     """
     labelled = _labelled_losses(losses)
     trim = checks.number("trim", trim, 0.0, 0.5, closed=True)
-    alpha, model, options = _prepare("compare", formula, data, alpha, options, caller_namespace(1))
+    alpha, model, options = _prepare(
+        "compare", formula, data, alpha, options, designs.caller_namespace(1)
+    )
     design, sample = model._design, model._procedure.sample
     folding = {name: options.pop(name) for name in arguments.FOLD_OPTIONS if name in options}
     outer = seeded(arguments.make_scheme(design, cv, **folding))
@@ -134,7 +136,7 @@ def quantile_process(
     0  23.8  32.8
     """
     losses = [Quantile(level) for level in _levels(q)]
-    namespace = caller_namespace(1)
+    namespace = designs.caller_namespace(1)
     alpha, model, options = _prepare("quantile_process", formula, data, alpha, options, namespace)
     plan = arguments.make_plan(model._design, options)
     jobs = [Job(loss, alpha, f"the fit at q={loss.q:g}") for loss in losses]

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from robustpen.design import decode_encoder, decode_labels, encode_labels
+from robustpen import design as designs
+from robustpen.design import decode_labels, encode_labels
 from robustpen.losses import LOSSES, Loss
 from robustpen.penalties import Penalty
 from robustpen.results import archive
@@ -159,7 +160,7 @@ def _description(file: Fields, namespace: Mapping[str, Any] | None) -> Descripti
         penalty=penalty,
         tuned=tuple(map(str, model.value("tuned", list))),
         tuning_scale=model.number("tuning_scale", optional=True),
-        encoder=decode_encoder(design.values, design.arrays, namespace),
+        encoder=designs.decode_encoder(design.values, design.arrays, namespace),
         index=index,
         response=data.value("response", str),
         formula=data.value("formula", str, optional=True),

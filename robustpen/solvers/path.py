@@ -141,7 +141,9 @@ class _Run:
         net, points = self.net, self.points
         sizes, alphas = self._sizes_and_alphas(points)
         used = np.ones(len(sizes))
-        own, theirs = [rows.row_of_entry() * len(net.l1) + rows.indices for rows in (points, factors)]
+        own, theirs = [
+            rows.row_of_entry() * len(net.l1) + rows.indices for rows in (points, factors)
+        ]
         _, here, there = np.intersect1d(own, theirs, assume_unique=True, return_indices=True)
         used[here] = factors.values[there]
         excess = penalty.concave_sizes(sizes, alphas, net.loss.degree) - used * sizes

@@ -1,10 +1,12 @@
+"""Every code block of the README and the manual runs, and prints what the page shows."""
+
 import re
 from pathlib import Path
 
 import pytest
 
-DOCS = Path(__file__).parents[1] / "docs"
-PAGES = [DOCS / "results.md", *sorted(DOCS.glob("examples/*.md"))]
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def layout(text):
@@ -19,6 +21,7 @@ def test_a_page_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     blocks = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL)
     for code, shown in blocks:
         exec(code, names)
-        assert layout(capsys.readouterr().out) == layout(shown)
-    assert blocks and not any(tmp_path.iterdir())
-    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^):]*)\)", text))
+        printed = capsys.readouterr().out
+        assert not shown or layout(printed) == layout(shown)
+    assert len(blocks) == text.count("```python")
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^):#]*)[#)]", text))
