@@ -78,12 +78,17 @@ class Scheme:
             raise ValueError("cv gives no fold with both training and test rows of positive weight")
         return splits
 
+    def units(self, rows: np.ndarray) -> tuple[np.ndarray, int, str]:
+        """Number what is drawn as a whole, rows or groups; also return their count and name."""
+        if self.groups is None:
+            return np.arange(len(rows)), len(rows), "rows with positive weight"
+        codes = _codes("groups", self.groups[rows])
+        return codes, int(codes.max()) + 1, "groups"
+
     def _dealt(self, rows: np.ndarray) -> np.ndarray:
         """Deal the rows, or their groups, at random into folds of equal count."""
-        units = np.arange(len(rows)) if self.groups is None else _codes("groups", self.groups[rows])
-        count = int(units.max()) + 1
+        units, count, what = self.units(rows)
         if self.cv > count and not isinstance(self.cv, _DefaultCount):
-            what = "rows with positive weight" if self.groups is None else "groups"
             raise ValueError(f"cv={self.cv} asks for more folds than the {count} {what}")
         seed = self.random_state
         rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import sys
 import threading
-import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any, TypeVar
 
+from robustpen.selection.progress import Bar
 from robustpen.solvers import cancel_on, single_blas_thread
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-
-#: Seconds of work before ``progress="auto"`` shows a bar.
-PATIENCE = 2.0
 
 _thread = threading.local()
 
@@ -45,7 +42,7 @@ class Runner:
         nested = getattr(_thread, "in_task", False)
         self._shared = shared
         self._n_jobs = 1 if nested else n_jobs
-        self._bar = _Bar(False if nested else progress)
+        self._bar = Bar(False if nested else progress)
         self._exits = ExitStack()
         self._parallel: Any = None
         self._stop: threading.Event | None = None
@@ -144,39 +141,3 @@ def _publish(client: Any, shared: Any) -> Any:
 
 def _unwrap(call: _Call) -> Any:
     return call.task
-
-
-class _Bar:
-    """A tqdm bar that is not even imported until it is due."""
-
-    def __init__(self, progress: bool | str) -> None:
-        delay = {True: 0.0, False: float("inf"), "auto": PATIENCE}[progress]
-        self._due = time.monotonic() + delay
-        self._done = self._total = 0
-        self._label = ""
-        self._bar: Any = None
-
-    def expect(self, count: int, label: str) -> None:
-        self._total += count
-        self._label = label
-        self._show()
-
-    def advance(self) -> None:
-        self._done += 1
-        self._show()
-
-    def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
-
-    def _show(self) -> None:
-        if self._bar is not None:
-            self._bar.total = self._total
-            self._bar.set_description(self._label, refresh=False)
-            self._bar.update(self._done - self._bar.n)
-        elif time.monotonic() >= self._due and sys.stderr is not None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                desc=self._label, total=self._total, initial=self._done, unit="fit", leave=False
-            )

@@ -9,7 +9,7 @@ import numpy as np
 from robustpen import checks
 from robustpen.selection.batch import Job, check_nestable, run_jobs, seeded
 from robustpen.selection.convergence import Misses
-from robustpen.selection.folds import Scheme, _codes
+from robustpen.selection.folds import Scheme
 from robustpen.selection.procedure import Plan, Procedure
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
@@ -31,11 +31,9 @@ def resample(
 
 def _subsets(sample: Sample, scheme: Scheme, count: int, fraction: float) -> list[np.ndarray]:
     """Draw rows of positive weight, or whole groups of them, without replacement."""
-    rows, groups = sample.used, scheme.groups
-    units = np.arange(len(rows)) if groups is None else _codes("groups", groups[rows])
-    total = int(units.max()) + 1
+    rows = sample.used
+    units, total, what = scheme.units(rows)
     if total < 3:
-        what = "rows with positive weight" if groups is None else "groups"
         raise ValueError(f"stability selection needs at least 3 {what}, not {total}")
     size = min(max(2, int(total * fraction + 1e-9)), total - 1)
     # A stream of its own, as the bare seed also deals the folds.

@@ -62,7 +62,7 @@ def test_an_error_in_a_task_is_raised(n_jobs):
     [("auto", 1e9, False), ("auto", 0.0, True), (True, 1e9, True), (False, 0.0, False)],
 )
 def test_progress_bar(progress, patience, shown, monkeypatch, capsys):
-    monkeypatch.setattr(parallel, "PATIENCE", patience)
+    monkeypatch.setattr("robustpen.selection.progress.PATIENCE", patience)
     fit(progress=progress)
     assert ("tuning" in capsys.readouterr().err) == shown
 
