@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,15 @@ def checked_alpha(alpha: object) -> tuple[float | str, tuple[str, ...]]:
     return alpha, FIT_OPTIONS if alpha == "cv" else COMMON_OPTIONS + GRID_OPTIONS
 
 
+def refuse_count(alphas: object, meant: str) -> None:
+    """Raise for ``fit_cv(10)`` and the like, which would quietly fit at an alpha of 10."""
+    if isinstance(alphas, Integral) and int(alphas) > 1:
+        raise TypeError(
+            f"alphas must be a list of penalty weights, not the count {alphas}; "
+            f"write {meant}={alphas}, or alphas=[{alphas}] for that one alpha"
+        )
+
+
 def make_plan(design: Design, options: Mapping[str, Any]) -> Plan:
     """Gather options, whose names are among ``FIT_OPTIONS``, into a plan."""
 
@@ -101,6 +111,10 @@ def make_scheme(
     design: Design, cv: Any = DEFAULT_CV, groups: Any = None, random_state: Any = 0
 ) -> Scheme:
     """Return how to split, with fold labels and groups cut to the rows of ``design``."""
+    if isinstance(groups, str):
+        raise TypeError(
+            f"groups must be a label for each row, such as data[{groups!r}], not a name"
+        )
     if cv is None:
         cv = DEFAULT_CV
     elif isinstance(cv, Iterator):

@@ -241,7 +241,8 @@ class Model(ABC):
             Its last alpha over its first: 0.05 where p > n, else 0.001. The adaptive lasso goes
             on to its first stage's alpha over n.
         max_features : int, optional
-            Stop before the first alpha that selects more columns than this.
+            Stop before the first alpha that selects more columns than this. The largest alpha
+            is always kept.
         **options
             The solver options of :meth:`fit`; and, to tune an ``"auto"``, the ``cv``,
             ``groups``, ``random_state``, ``n_jobs`` and ``progress`` of :meth:`fit_cv`.
@@ -254,6 +255,7 @@ class Model(ABC):
         [0, 2, 5]
         """
         arguments.check_names("fit_path()", options, arguments.COMMON_OPTIONS)
+        arguments.refuse_count(alphas, "n_alphas")
         grid = (alphas, n_alphas, alpha_min_ratio, max_features)
         options.update(zip(arguments.GRID_OPTIONS, grid, strict=True))
         source, path, _, misses = self._procedure.path(arguments.make_plan(self._design, options))
@@ -287,7 +289,8 @@ class Model(ABC):
         rule : {"min", "1se"}
             The best alpha, or the largest within one paired standard error of it.
         score : {"loss", "mae", "mse"} or callable
-            A callable takes ``(y_true, y_pred)`` and returns an error, or one for each row.
+            A callable takes ``(y_true, y_pred)``, or the residuals alone, and returns an error,
+            or one for each row. Lower is better.
         random_state : int, Generator or None
             Deals the rows into folds.
         n_jobs : int, optional
@@ -307,6 +310,7 @@ class Model(ABC):
         True
         """
         arguments.check_names("fit_cv()", options, arguments.FIT_OPTIONS)
+        arguments.refuse_count(alphas, "cv")
         options.update(cv=cv, groups=groups, random_state=random_state, rule=rule, score=score)
         return self.fit("cv", alphas=alphas, n_jobs=n_jobs, progress=progress, **options)
 

@@ -137,7 +137,8 @@ class FitResults(Results):
     def outliers(self, threshold: float = 2.5) -> pd.Index:
         """Return the labels of the rows whose residual is more than ``threshold`` scales.
 
-        For a quantile other than the median, residuals are measured from their own median.
+        For a quantile other than the median, residuals are measured from their own median. Rows of
+        zero weight are no part of the fit, and are never listed.
 
         Examples
         --------
@@ -147,7 +148,7 @@ class FitResults(Results):
         >>> rp.HuberLasso(y, X).fit().outliers(5).tolist()
         [7]
         """
-        return self._about.index[self._is_outlier(threshold)]
+        return self._about.index[self._observed.used[self._is_outlier(threshold)]]
 
     def predict(self, new: Any = None) -> pd.Series:
         """Return predictions for ``new``, or the fitted values without it.
@@ -241,7 +242,7 @@ class FitResults(Results):
     def cv(self) -> pd.DataFrame:
         """By alpha: the mean score, the standard error of its gap to the best, the model size."""
         curve = self._curve("cv")
-        table = {"mean": curve.mean, "se": curve.se, "n_selected": self.path.n_selected}
+        table = {"mean": curve.total, "se": curve.se, "n_selected": self.path.n_selected}
         return pd.DataFrame(table, index=pd.Index(self.path.alphas, name="alpha"))
 
     @property
@@ -271,8 +272,9 @@ class FitResults(Results):
         return self._choice.curve
 
     def _is_outlier(self, threshold: float) -> np.ndarray:
+        """Return a mask over the rows of positive weight."""
         limit = checks.number("threshold", threshold, 0.0, closed=True) * self.scale
-        distances = np.abs(self._observed.deviations(self.loss))
+        distances = np.abs(self._observed.deviations(self.loss)[self._observed.used])
         return distances > max(limit, self._observed.rounding())
 
     def _by_row(self, values: np.ndarray) -> pd.Series:

@@ -94,6 +94,11 @@ class Observed:
         """Evaluate a fit at one alpha."""
         return cls(sample.y, solution.predict(sample.X)[:, 0], sample.weights)
 
+    @property
+    def used(self) -> np.ndarray:
+        """The rows that have positive weight."""
+        return np.arange(len(self.y)) if self.weights is None else np.flatnonzero(self.weights)
+
     def deviations(self, loss: Loss) -> np.ndarray:
         """Return the residuals about the bulk of the data, which a quantile lies to one side of."""
         resid = self.y - self.fitted
@@ -108,7 +113,7 @@ class Observed:
 
     def scale(self, loss: Loss, n_params: int) -> float:
         """Return the robust scale of the residuals, allowing for the parameters fitted."""
-        rows = np.arange(len(self.y)) if self.weights is None else np.flatnonzero(self.weights)
+        rows = self.used
         distances, rounding = np.abs(self.deviations(loss)), self.rounding()
         distances[distances <= rounding] = 0.0
         n = len(rows)

@@ -5,6 +5,7 @@ Every name in a file is spelt out here, so that renaming a field of a class cann
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
@@ -245,6 +246,7 @@ def _selection_section(choice: Choice) -> Section:
     if curve is None:
         return values, {"criterion": np.asarray(choice.values)}
     values |= {"score": curve.score, "n_folds": int(curve.n_folds)}
+    values["offset"] = min(curve.offset, sys.float_info.max)
     return values, {"mean": curve.mean, "se": curve.se}
 
 
@@ -260,5 +262,6 @@ def _choice(saved: Fields, n_alphas: int) -> Choice:
         se=saved.array("se", "f", n_alphas),
         score=saved.value("score", str),
         n_folds=saved.count("n_folds", 1),
+        offset=saved.number("offset") if "offset" in saved.values else 0.0,
     )
     return Choice(method=method, position=position, curve=curve)

@@ -134,7 +134,7 @@ def _choice_facts(choice: Choice | None) -> Facts:
     found: Facts = [("Alpha chosen by", chosen_by(choice))]
     if choice is not None and choice.curve is not None:
         curve = choice.curve
-        found.append((f"CV score ({curve.score})", number(curve.mean[choice.position])))
+        found.append((f"CV score ({curve.score})", number(curve.total[choice.position])))
     elif choice is not None and choice.values is not None:
         found.append((choice.method.upper(), number(choice.values[choice.position], 6)))
     return found

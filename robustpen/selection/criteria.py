@@ -34,7 +34,7 @@ def criterion_values(
             f"with {path.n_selected[0]}; use alpha='cv', or a path that starts at a larger alpha"
         )
     path = path.take(np.arange(length))
-    mean_loss = path_scores(path, sample, sample.used, loss, "loss", problem.y_scale)
+    mean_loss = path_scores(path, sample, sample.used, loss, "loss", problem.y_scale).means
     df = path.n_selected
     values = 2 * n * mean_loss / dispersion(loss, scale) + df * (
         2 if name == "aic" else math.log(n)

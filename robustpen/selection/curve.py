@@ -19,6 +19,8 @@ class Curve:
     se: np.ndarray
     score: str
     n_folds: int
+    #: The part of every alpha's score that far responses add, which ``mean`` leaves out.
+    offset: float = 0.0
 
     @classmethod
     def of(cls, scores: np.ndarray, shares: np.ndarray, score: str) -> Curve:
@@ -31,6 +33,11 @@ class Curve:
         size = np.abs(gaps).max() or 1.0  # Keeps the squares finite.
         se = size * np.sqrt(shares @ (gaps / size) ** 2 / (len(shares) - 1))
         return cls(mean, se, score, len(shares))
+
+    @property
+    def total(self) -> np.ndarray:
+        """The scores as they are reported: far responses count in full."""
+        return self.mean + self.offset
 
     def position(self, rule: str) -> int:
         """Return where the rule falls. One fold has no standard error, so both rules agree."""

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import inspect
-import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpen import checks
 from robustpen.losses import Huber, Loss, Quantile, Squared
+from robustpen.selection.callables import called_scores, check_callable
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
 
@@ -23,9 +22,19 @@ TIE = 1e-9
 _BLOCK_ENTRIES = 1_000_000
 
 
+class Scores(NamedTuple):
+    """The mean score at each alpha is ``means + offset``: the sum alone would round away gaps."""
+
+    means: np.ndarray
+    #: What pulling in far responses took off every alpha alike.
+    offset: float = 0.0
+
+
 def check_score(score: object) -> None:
     """Raise unless ``score`` is the name of a score or a callable."""
-    if not callable(score):
+    if callable(score):
+        check_callable(score)
+    else:
         checks.choice("score", score, ("loss", "mae", "mse"))
 
 
@@ -42,25 +51,29 @@ def first_minimum(scores: np.ndarray) -> int:
 
 def path_scores(
     path: Solutions, sample: Sample, rows: np.ndarray, loss: Loss, score: Score, y_scale: float
-) -> np.ndarray:
+) -> Scores:
     """Return the weighted mean score on ``rows`` at each alpha of ``path``."""
+    weights = sample.weights_of(rows)
     if callable(score):
-        return _called(score, path.predict(sample.X, rows), sample.y[rows], sample.weights_of(rows))
+        return Scores(called_scores(score, path.predict(sample.X, rows), sample.y[rows], weights))
     # Twice the median's check loss is the absolute error, and twice r² / 2 the squared one.
     loss, factor = {"loss": (loss, 1), "mae": (Quantile(), 2), "mse": (Squared(), 2)}[score]
-    weights = sample.weights_of(rows)
     shares = np.full(len(rows), 1 / len(rows)) if weights is None else weights / weights.sum()
-    means = np.zeros(len(path))
+    means, offset = np.zeros(len(path)), 0.0
     height = max(1, _BLOCK_ENTRIES // max(len(path), int(path.n_selected.max())))
     for start in range(0, len(rows), height):
         block = slice(start, start + height)
         fitted = path.predict(sample.X, rows[block])
-        y = _pulled_in(sample.y[rows[block]], fitted, loss, y_scale)
+        given = sample.y[rows[block]]
+        y = _pulled_in(given, fitted, loss, y_scale)
         with np.errstate(over="ignore"):
             means += factor * (shares[block] @ loss.value(y[:, None] - fitted))
+            if (y != given).any():
+                taken = loss.value(given - fitted[:, 0]) - loss.value(y - fitted[:, 0])
+                offset += factor * float(shares[block] @ taken)
     if not np.isfinite(means).all():
         raise ValueError("the squared errors overflow; use a robust loss and score, or rescale y")
-    return means
+    return Scores(means, offset)
 
 
 def _pulled_in(y: np.ndarray, fitted: np.ndarray, loss: Loss, y_scale: float) -> np.ndarray:
@@ -69,26 +82,3 @@ def _pulled_in(y: np.ndarray, fitted: np.ndarray, loss: Loss, y_scale: float) ->
         return y
     reach = max(REACH * y_scale, loss.width if isinstance(loss, Huber) else 0.0)
     return np.clip(y, fitted.min(axis=1) - reach, fitted.max(axis=1) + reach)
-
-
-def _called(
-    score: Callable[..., Any], fitted: np.ndarray, y: np.ndarray, weights: np.ndarray | None
-) -> np.ndarray:
-    """Apply the user's ``score(y_true, y_pred)``, which gives one number, or one for each row."""
-    options = {"sample_weight": weights} if weights is not None and _takes_weights(score) else {}
-    means = []
-    for column in np.ascontiguousarray(fitted.T):
-        value = np.asarray(score(y.copy(), column, **options), dtype=float)
-        if value.shape not in ((), y.shape):
-            raise ValueError(f"score must return a number or one for each row, not {value.shape}")
-        means.append(float(np.average(value, weights=weights) if value.ndim else value))
-        if not math.isfinite(means[-1]):
-            raise ValueError(f"score returned {means[-1]} on a fold; it must be finite")
-    return np.array(means)
-
-
-def _takes_weights(score: Callable[..., Any]) -> bool:
-    try:
-        return "sample_weight" in inspect.signature(score).parameters
-    except (TypeError, ValueError):
-        return False

@@ -15,7 +15,7 @@ from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.folds import Folds
 from robustpen.selection.grid import Grid, stretches
 from robustpen.selection.parallel import Runner
-from robustpen.selection.scores import Score, path_scores, score_name
+from robustpen.selection.scores import Score, Scores, path_scores, score_name
 from robustpen.solvers.solutions import Solutions
 
 
@@ -40,7 +40,7 @@ class _Leg:
     path: Solutions | None = None
 
 
-def _walk(folds: Folds, leg: _Leg) -> tuple[Solutions, np.ndarray | None]:
+def _walk(folds: Folds, leg: _Leg) -> tuple[Solutions, Scores | None]:
     problem, estimator = folds.problem(leg.fold), leg.estimator
     if leg.path is None:
         path = estimator.solve(problem, leg.alphas, max_features=leg.max_features)
@@ -124,6 +124,7 @@ class Validator:
         answers = self._runner.map(_walk, legs, stage)
         if legs[0].fold is None:
             whole, _ = answers.pop(0)
-        table = np.array([scores for _, scores in answers])
+        table, offsets = map(np.array, zip(*(scores for _, scores in answers), strict=True))
         curve = Curve.of(table, self._shares, score_name(first.score))
+        curve = replace(curve, offset=float(self._shares @ offsets))
         return Validation(curve, [path for path, _ in answers], whole)

@@ -1,9 +1,10 @@
+import io
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
-from sklearn.metrics import mean_absolute_error
+from sklearn.metrics import make_scorer, mean_absolute_error, r2_score
 from sklearn.model_selection import GroupKFold, ShuffleSplit
 
 import robustpen as rp
@@ -20,7 +21,7 @@ def huber(r):
     return np.where(np.abs(r) <= 1, r**2 / 2, np.abs(r) - 0.5)
 
 
-def by_hand(splits, error, w):
+def by_hand(splits, error, w, y=y):
     scores, sizes = [], []
     for train, test in splits:
         path = rp.HuberLasso(y[train], X[train], delta=1, weights=w[train]).fit_path(ALPHAS)
@@ -41,6 +42,8 @@ def by_hand(splits, error, w):
         ("mse", np.square),
         (mean_absolute_error, np.abs),
         (lambda y, fitted: np.abs(y - fitted), np.abs),
+        (lambda resid: resid**2, np.square),
+        (np.abs, np.abs),
     ],
 )
 @pytest.mark.parametrize("w", [np.ones(48), WEIGHTS])
@@ -66,6 +69,33 @@ def test_splitters_and_their_splits(cv, groups):
     assert "x1" in rp.TukeyLasso(y, X, penalty="adaptive").fit_cv(cv=cv, groups=groups).selected
 
 
+@pytest.mark.parametrize(("score", "error"), [("loss", huber), ("mae", np.abs)])
+def test_the_curve_counts_a_far_response_in_full(score, error):
+    far, w = np.where(np.arange(48) == 5, 1e5, y), WEIGHTS + 1
+    res = rp.HuberLasso(far, X, delta=1, weights=w).fit_cv(ALPHAS, cv=LABELS, score=score)
+    mean, se = by_hand([(k != LABELS, k == LABELS) for k in range(4)], error, w, far)
+    np.testing.assert_allclose(res.cv["mean"], mean, rtol=1e-10)
+    np.testing.assert_allclose(res.cv["se"], se, atol=1e-8)
+    file = io.BytesIO()
+    res.save(file)
+    assert rp.load(io.BytesIO(file.getvalue())).cv.equals(res.cv)
+
+
+def test_arguments_that_would_quietly_choose_a_wrong_alpha():
+    model = rp.HuberLasso(y, X, delta=1)
+    with pytest.raises(ValueError, match="lower is better"):
+        model.fit_cv(score=r2_score)
+    with pytest.raises(TypeError, match="score must be a function"):
+        model.fit_cv(score=make_scorer(mean_absolute_error))
+    with pytest.raises(TypeError, match="write cv=10"):
+        model.fit_cv(10)
+    with pytest.raises(TypeError, match="write n_alphas=20"):
+        model.fit_path(20)
+    with pytest.raises(TypeError, match="label for each row"):
+        model.fit_cv(groups="site")
+    assert model.fit_path(0).alphas.tolist() == [0]
+
+
 def test_a_count_keeps_groups_together():
     model = rp.HuberLasso(y, X, delta=1)
     grouped, labelled = model.fit_cv(cv=4, groups=LABELS), model.fit_cv(cv=LABELS)
@@ -85,6 +115,7 @@ def test_rows_without_weight_play_no_part():
     cut = rp.HuberLasso(y[keep], X[keep, :3]).fit()
     assert weighted.nobs == 8 and weighted.scale == pytest.approx(cut.scale)
     np.testing.assert_allclose(weighted.cv, cut.cv, atol=1e-8)
+    assert weighted.outliers(1).tolist() == (6 * cut.outliers(1)).tolist() != []
 
 
 def test_rounding_breaks_no_tie():

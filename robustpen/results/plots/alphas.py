@@ -87,7 +87,8 @@ def plot_cv(curve: Curve, path: Solutions, given: Any) -> Figure:
         ax.plot(alphas[k], curve.mean[k], marker, color=RED, markersize=5, clip_on=False)
     _alpha_axis(ax, alphas)
     score = _SCORE_TITLES.get(curve.score) or canvas.plain(curve.score)
-    ax.set_ylabel(f"Held-out {score}")
+    less = f", less {curve.offset:.4g}" if curve.offset else ""
+    ax.set_ylabel(f"Held-out {score}{less}")
     _size_axis(ax, path)
     ax.legend(loc="best", fontsize="small", edgecolor=PALE, framealpha=1)
     return canvas.finish(ax)

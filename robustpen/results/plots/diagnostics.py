@@ -24,10 +24,7 @@ _FAR, _LINEAR = 20.0, 3.0
 def plot_diagnostics(fit: FitResults, threshold: float, n_labels: int, given: Any) -> Figure:
     """Draw the rows of positive weight in up to three panels."""
     n_labels, observed = checks.count("n_labels", n_labels, 0), fit._observed
-    rows = np.arange(len(observed.y))
-    if observed.weights is not None:
-        rows = np.flatnonzero(observed.weights)
-    far = fit._is_outlier(threshold)[rows]
+    rows, far = observed.used, fit._is_outlier(threshold)
     with np.errstate(over="ignore"):
         resid = observed.deviations(fit.loss)[rows] / (fit.scale or 1.0)
     resid = np.clip(resid, -1e100, 1e100) if fit.scale else np.where(far, resid, 0.0)
