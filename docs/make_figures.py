@@ -42,7 +42,7 @@ def refresh(page: Path) -> None:
     def run(block: re.Match) -> str:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(block["code"], names)
-        if block["image"]:
+        if block["image"] and "fig" in names:
             save(names["fig"], page.parent / block["file"])
         lines = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
         output = f"\n```text\n{lines}```\n" if block["output"] else ""

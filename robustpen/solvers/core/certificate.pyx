@@ -27,15 +27,18 @@ cdef class Certificate:
     """Checks points of one objective. ``null_loss`` and ``null_gradient`` set its floors."""
 
     def __init__(self, Objective objective):
-        cdef int n = objective.n, p = objective.p
+        cdef int i, n = objective.n, p = objective.p
         self.objective, self.survey = objective, Survey(objective)
         self.which, self.values, self.products = ints(p), scratch(p), scratch(p)
         self.nonzero = np.zeros(p, np.uint8)
         self.r, self.u, self.spare = scratch(n), scratch(n), scratch(n)
         # One huge response would inflate the primal until any point showed a tiny relative gap.
         # Pulling it in to this distance leaves its score, and so the optimum, as it was.
-        reach = 100 * objective.y_scale * np.asarray(objective.columns.root_w)
-        self.reach = np.maximum(reach, objective.hi) if objective.family == HUBER else reach
+        self.reach = scratch(n)
+        for i in range(n):
+            self.reach[i] = objective.reach(i)
+            if objective.family == HUBER:
+                self.reach[i] = max(self.reach[i], objective.hi[i])
 
     def scores(self, coef, const double[::1] dual):
         """Return the score of each row at dense ``coef``, and the loss with outliers pulled in."""

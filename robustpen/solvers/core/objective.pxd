@@ -22,6 +22,8 @@ cdef class Objective:
 
     # Count work, in multiply-adds, and now and then let Ctrl-C through.
     cdef int tick(self, double work) except -1 nogil
+    # How far a residual of row i counts: the certificate pulls outliers in to this distance.
+    cdef double reach(self, int i) noexcept nogil
     # r = y minus the listed columns times coef, which is as long as the list.
     cdef void residual(self, const int* which, int m, const double* coef, double* r) noexcept nogil
     # The penalty of the listed columns; coef is as long as the list.

@@ -33,6 +33,9 @@ cdef class Objective:
                 raise_if_cancelled()
         return 0
 
+    cdef double reach(self, int i) noexcept nogil:
+        return 100 * self.y_scale * self.columns.root_w[i]
+
     cdef void residual(self, const int* which, int m, const double* coef, double* r) noexcept nogil:
         memcpy(r, &self.y[0], self.n * sizeof(double))
         self.columns.accumulate(which, m, coef, -1, r)

@@ -91,7 +91,7 @@ cdef class Iterative(Solver):
         return self.objective.penalty(&self.working.items[0], self.working.size, &self.values[0])
 
     cdef double pulled_in(self, int i) noexcept nogil:
-        cdef double reach = 100 * self.objective.y_scale * self.columns.root_w[i]
+        cdef double reach = self.objective.reach(i)
         return clamp(self.r[i], -reach, reach)
 
     cdef void combine(self, const int* which, int m) noexcept nogil:

@@ -73,7 +73,7 @@ cdef class Lagrangian(Solver):
             &self.support.items[0], self.support.size, &self.newton.values[0]
         )
         for i in range(self.n):
-            reach = 100 * self.objective.y_scale * self.columns.root_w[i]
+            reach = self.objective.reach(i)
             r = clamp(self.newton.r[i] - self.width * self.dual[i], -reach, reach)
             self.dual[i] = self.newton.u[i] / self.width
             loss = max(self.objective.lo[i] * r, self.objective.hi[i] * r)

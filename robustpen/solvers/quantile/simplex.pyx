@@ -234,9 +234,10 @@ cdef class Simplex(Solver):
                 self.coef[j] = exact[slot]
                 self.support.add(j)
             unit = 1 if j < self.p else self.columns.root_w[j - self.p]
-            cost = (self.tableau.above[slot] - self.tableau.below[slot]) * min(
-                fabs(exact[slot]), 100 * self.objective.y_scale * unit
-            )
+            cost = fabs(exact[slot])
+            if j >= self.p:
+                cost = min(cost, self.objective.reach(j - self.p))
+            cost *= self.tableau.above[slot] - self.tableau.below[slot]
             total += cost
             wrong += cost * (self.tableau.side[slot] * exact[slot] < -rounding * unit)
         return wrong / total
