@@ -43,6 +43,7 @@ setup(
     ext_modules=cythonize(
         [Extension(SHARED, [f"build/cython/{SHARED.replace('.', '/')}.c"]), *extensions],
         build_dir="build/cython",
+        show_performance_hints=not SANITIZE,
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,

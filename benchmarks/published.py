@@ -29,12 +29,10 @@ MAI_TRIM32 = {
 MAI_NCI60 = {
     "exponential": (0.398, 0.266),
     "student": (0.395, 0.259),
-    "student, scale 1": (0.395, 0.259),
     "squared": (0.509, 0.225),
     "quantile": (0.474, 0.350),
     "huber": (0.479, 0.334),
 }
-FIXED_SHAPES = {"student, scale 1": rp.losses.Student(scale=1.0)}
 
 
 def scaled(table: pd.DataFrame) -> pd.DataFrame:

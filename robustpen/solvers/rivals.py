@@ -18,7 +18,7 @@ from robustpen.solvers.solutions import SparseRows
 from robustpen.solvers.weighted import WeightedNet
 
 # With a mean robustness weight above this at the null fit, the path finds its own way.
-_ENOUGH_WEIGHT = 0.45
+_ENOUGH_WEIGHT = 0.55
 
 
 @dataclass(frozen=True)

@@ -176,16 +176,20 @@ def test_one_warning_for_a_whole_call(method):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 def test_ctrl_c_stops_a_long_fit_and_its_threads(n_jobs):
     X, y, _ = rp.datasets.make_regression(1000, 3000, design="compound", rho=0.9, coef="decay")
     model, before = rp.QuantileLasso(y, X), set(threading.enumerate())
     timer = threading.Timer(0.5, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+    # A job that a shell started in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             model.fit_cv(cv=50, alpha_min_ratio=1e-4, n_jobs=n_jobs, progress=False)
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, handler)
     for thread in set(threading.enumerate()) - before:
         thread.join(5)
         assert not thread.is_alive()

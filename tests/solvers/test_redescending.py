@@ -63,6 +63,11 @@ def test_a_strong_signal_is_found(loss):
     np.testing.assert_allclose(case.solve(0.0).coef(0), beta, atol=0.01)
 
 
+def test_a_narrow_loss_does_not_stay_with_a_chance_subset_of_rows():
+    X, y, beta = make_mai(300, 500, noise="t3", random_state=9)
+    assert np.sum((Case(X, y, Tukey(3.955)).solve(0.06).coef(0) - beta) ** 2) < 1
+
+
 def test_awkward_problems():
     for seed in range(200):
         case = awkward_case(seed, lambda rng: LOSSES[rng.integers(3)], (1, 1, 0.5))
