@@ -77,8 +77,7 @@ def kim(n_splits: int | None) -> str:
 def mai(df: pd.DataFrame, n_train: int, published: dict, n_splits: int | None) -> str:
     response, splits = df.attrs["response"], random_splits(len(df), n_train, n_splits or 100)
     y, X = scaled(df[response]), df.drop(columns=response)
-    losses = {name: FIXED_SHAPES.get(name, name) for name in published}
-    resid = rp.compare(y, X, losses, cv=splits).held_out
+    resid = rp.compare(y, X, list(published), cv=splits).held_out
     rows = [beside(name, figures, resid[name] ** 2) for name, figures in published.items()]
     return markdown_table(["Loss", "Published", "Ours", "SE of our mean"], rows)
 
