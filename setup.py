@@ -43,7 +43,6 @@ setup(
     ext_modules=cythonize(
         [Extension(SHARED, [f"build/cython/{SHARED.replace('.', '/')}.c"]), *extensions],
         build_dir="build/cython",
-        show_performance_hints=not SANITIZE,
         shared_utility_qualified_name=SHARED,
         compiler_directives={
             "language_level": 3,
@@ -52,6 +51,7 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "show_performance_hints": not SANITIZE,
         },
     ),
     cmdclass={"build_ext": BuildExt},
