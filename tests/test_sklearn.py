@@ -100,10 +100,10 @@ def test_incomplete_rows_on_request():
     assert np.isnan(fitted.predict(gappy)).nonzero()[0].tolist() == [60]
 
 
-def test_the_import_error_names_the_extra(monkeypatch):
+def test_the_import_error_names_the_mend(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     monkeypatch.delitem(sys.modules, "robustpen.sklearn")
-    with pytest.raises(ImportError, match=r"scikit-learn.*robustpen\[sklearn\]"):
+    with pytest.raises(ImportError, match=r"pip install scikit-learn"):
         importlib.import_module("robustpen.sklearn")
 
 

@@ -125,7 +125,7 @@ def _lower_tied_top(problem: Problem, loss: Loss, l1: np.ndarray, null: Null) ->
     driver.start(SparseRows.of(null.coef), null.dual, null.top, True)
 
     def ratio_at(alpha: float) -> float:
-        points, _ = driver.run(np.array([alpha]), np.array([200_000]), len(l1), 1)
+        points, _ = driver.run(np.array([alpha]), np.array([200_000], dtype=np.int64), len(l1), 1)
         coef = points.dense_row(0, len(l1))
         shift = problem.columns.fitted(coef - null.coef)
         # A row that keeps its sign falls by the same amount however far out it is.

@@ -7,18 +7,23 @@ each alpha, and taken where their objective is lower.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from robustpen.penalties import Penalty
 from robustpen.solvers.null import robust_pilot
+from robustpen.solvers.problem import Problem
 from robustpen.solvers.settings import Settings
 from robustpen.solvers.solutions import SparseRows
 from robustpen.solvers.weighted import WeightedNet
 
 # With a mean robustness weight above this at the null fit, the path finds its own way.
 _ENOUGH_WEIGHT = 0.55
+# Past this share of the weight, the Huber path has found the bulk and goes on to fit outliers.
+# It is no simple fraction, so that rounding cannot decide the comparison.
+_ENOUGH_INLIERS = 0.618
 
 
 @dataclass(frozen=True)
@@ -46,18 +51,13 @@ def find_rivals(net: WeightedNet) -> Rivals | None:
     if loss.family != "redescending":
         return None
 
-    def residuals(coef: np.ndarray) -> np.ndarray:
-        return (problem.y - problem.columns.fitted(coef)) / problem.root_w
-
-    w, at_null = problem.root_w**2, residuals(net.null.coef)
+    w, at_null = problem.root_w**2, _residuals(problem, net.null.coef)
     if w @ loss.weight(at_null) > _ENOUGH_WEIGHT:
         return None
     key = ("rivals", loss, net.l1.tobytes())
     if key not in problem.cache:
-        points = _pilot_path(net)
-        rows = range(len(points.counts()))
-        losses = [w @ loss.value(residuals(points.dense_row(k, len(net.l1)))) for k in rows]
-        problem.cache[key] = points, w @ loss.value(at_null) - np.array(losses)
+        rows, losses = zip(*_pilot_path(net), strict=True)
+        problem.cache[key] = SparseRows.stack(rows), w @ loss.value(at_null) - np.array(losses)
     points, falls = problem.cache[key]
     sizes = problem.size_ratios[points.indices] * points.values
     ridge = problem.factors[points.indices] * sizes**2 / 2
@@ -65,10 +65,20 @@ def find_rivals(net: WeightedNet) -> Rivals | None:
     return Rivals(points, falls, points.row_sums(net.l1_ratio * lasso + (1 - net.l1_ratio) * ridge))
 
 
-def _pilot_path(net: WeightedNet) -> SparseRows:
-    """Return a coarse Huber lasso path, up to where it could fit the outliers too."""
-    problem = net.problem
+def _residuals(problem: Problem, coef: np.ndarray) -> np.ndarray:
+    return (problem.y - problem.columns.fitted(coef)) / problem.root_w
+
+
+def _pilot_path(net: WeightedNet) -> Iterator[tuple[SparseRows, float]]:
+    """Yield the points of a coarse Huber lasso path, each with its redescending loss."""
+    problem, w = net.problem, net.problem.root_w**2
     pilot = WeightedNet(problem, robust_pilot(net.loss), Penalty(), net.l1, Settings())
-    alphas = pilot.null.top * np.append(0.7 ** np.arange(1, 20), 0.0)
-    limits = np.full(len(alphas), pilot.method.max_iter)
-    return pilot.driver().run(alphas, limits, problem.n // 2, 1)[0]
+    driver, limit = pilot.driver(), np.array([pilot.method.max_iter], dtype=np.int64)
+    enough = False
+    for alpha in pilot.null.top * np.append(0.7 ** np.arange(1, 20), 0.0):
+        point, _ = driver.run(np.array([alpha]), limit, problem.p, 1)
+        r = _residuals(problem, point.dense_row(0, len(net.l1)))
+        yield point, w @ net.loss.value(r)
+        if enough:  # one step further, where the bulk is fitted with less shrinkage
+            return
+        enough = w @ (np.abs(r) <= pilot.loss.width) > _ENOUGH_INLIERS
