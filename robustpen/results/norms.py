@@ -22,6 +22,20 @@ class FixedScale(HuberScale):
         return self.scale
 
 
+class FirstWeights(norms.RobustNorm):
+    """Gives ``model`` these weights once, and then its own norm back.
+
+    That starts it at a fit where ``start_params`` cannot: before statsmodels 0.15, with one column.
+    """
+
+    def __init__(self, model: Any, first: np.ndarray) -> None:
+        self.model, self.norm, self.first = model, model.M, first
+
+    def weights(self, z: Any) -> np.ndarray:
+        self.model.M = self.norm
+        return self.first
+
+
 class _LossNorm(norms.RobustNorm):
     def __init__(self, loss: losses.Loss) -> None:
         self.loss = loss

@@ -20,7 +20,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, IterationLimitWa
 from robustpen.losses import Huber, Loss, Quantile, Squared, Tukey
 from robustpen.penalties import Penalty
 from robustpen.results.effects import dense_columns
-from robustpen.results.norms import FixedScale, norm_of
+from robustpen.results.norms import FirstWeights, FixedScale, norm_of
 from robustpen.results.records import Description
 from robustpen.selection import convergence
 from robustpen.selection.estimator import Estimator
@@ -58,7 +58,10 @@ def refit(about: Description, sample: Sample, fit: Solutions, scale: float) -> A
         scale = scale or loss.width
         _check_inliers(loss, resid, scale, X, about.fit_intercept)
         model = RLM(endog, exog, norm_of(loss, scale))
-        results = model.fit(scale_est=FixedScale(scale), conv="weights", start_params=best)
+        if len(best) == 1:
+            model.M = FirstWeights(model, model.M.weights(resid / scale))
+        start = best if len(best) > 1 else None
+        results = model.fit(scale_est=FixedScale(scale), conv="weights", start_params=start)
         results.fit_options["scale_est"] = "fixed"
     theirs = y - exog.to_numpy() @ results.params.to_numpy()
     _warn_if_short(loss, resid, theirs, weights, sample.problem.y_unit)

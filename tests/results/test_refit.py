@@ -35,8 +35,9 @@ def test_weighted_quantile_is_that_of_repeated_rows():
 
 @pytest.mark.parametrize("model", ROBUST)
 def test_rlm_minimises_the_same_loss(model):
-    res = model(y, sparse.csr_matrix(X)).fit(0.2)
+    res = model(y, sparse.csr_matrix(X)).fit("bic")
     refit, Z = res.refit(), selected(res)
+    assert {"x1", "x3"} <= set(res.selected)
     start = res.params[res.params != 0]
     theirs = optimize.minimize(lambda b: res.loss.value(y - Z @ b).sum(), start)
     np.testing.assert_allclose(refit.params, theirs.x, atol=1e-4)
