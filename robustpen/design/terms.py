@@ -62,6 +62,10 @@ def parse(formula: str) -> tuple[Any, Any, dict[str, list[str]]]:
     text, runs = _fold_runs(" ".join(formula.splitlines()))
     try:
         tree = parse_formula(text)
+    except AssertionError:  # From Python 3.12, how patsy meets a name such as 1367539_at.
+        raise ValueError(
+            "cannot read the formula; write a column whose name is not a Python name as Q('name')"
+        ) from None
     except PatsyError as error:
         advice = "; quote a name as Q('log price'), not with backticks" * ("`" in text)
         advice += "; write '**' for '^'" * ("^" in text)
