@@ -28,7 +28,7 @@ MODELS = [
     rp.LeastSquaresLasso,
 ]
 FORMULA = "y ~ g * center(a) + bs(b, df=4) + cr(c, df=3, constraints='center') + np.log(b)"
-VERSION_1 = Path(__file__).parents[1] / "results" / "version1"
+RELEASED = sorted((Path(__file__).parents[1] / "results").glob("version?/*.rpz"))
 
 rng = np.random.default_rng(0)
 DATA = pd.DataFrame(rng.uniform(1, 2, (48, 3)), columns=list("abc")).assign(g=list("uvw") * 16)
@@ -147,13 +147,15 @@ def test_what_needs_the_training_data_says_so(fit):
     assert pickle.loads(pickle.dumps(fit)).path.at(0.0123).params.equals(fit.path.at(0.0123).params)
 
 
-@pytest.mark.parametrize("name", ["arrays", "formula", "path"])
-def test_version_1_files_still_open(name):
+@pytest.mark.parametrize("file", RELEASED, ids=lambda file: f"{file.parent.name}-{file.stem}")
+def test_files_of_earlier_releases_still_open(file):
     """The files and the values beside them were written once; never write them again."""
-    expected = json.loads((VERSION_1 / f"{name}.json").read_text(encoding="utf-8"))
-    results = load(VERSION_1 / f"{name}.rpz")
+    expected = json.loads(file.with_suffix(".json").read_text(encoding="utf-8"))
+    results = load(file)
     new = pd.DataFrame(expected["new"])
     assert_allclose(results.predict(new), expected["predictions"], rtol=1e-12)
+    if "intervals" in expected:
+        assert_allclose(results.predict_interval(new), expected["intervals"], rtol=1e-12)
     assert repr(results.loss) == expected["loss"]
     assert results.params.axes[-1].tolist() == expected["names"]
     for attribute, values in expected["attributes"].items():
