@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 import robustpen as rp
 from benchmarks import peers
+from benchmarks.scenarios import split_response
 from benchmarks.timing import format_time, machine, markdown_table
 from robustpen.datasets import make_leverage
-from robustpen.datasets.files import locate
 
 PLAIN = ("clean", "vertical", "miskeyed", "shifted", "cluster", "flipped")
 SCENARIOS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in PLAIN} | {
@@ -104,13 +104,11 @@ def seconds(model: Callable[..., Any], X: np.ndarray, y: np.ndarray) -> float:
 
 def speed(options: argparse.Namespace) -> str:
     """Whole tuned fits. The peers run on the first table only."""
-    tables = {"miskeyed, 100 x 200": make_leverage()[:2]}
-    if locate("nci60") is not None:
-        frame = rp.datasets.fetch_nci60().to_numpy()
-        tables["nci60, 59 x 22,283"] = frame[:, 1:], frame[:, 0]
-    tables["t2 noise, 50,000 x 50"] = rp.datasets.make_regression(50_000, 50, rho=0.5, noise="t2")[
-        :2
-    ]
+    tables = {
+        "miskeyed, 100 x 200": make_leverage()[:2],
+        "nci60, 59 x 22,283": split_response(rp.datasets.load_nci60("KRT18")),
+        "t2 noise, 50,000 x 50": rp.datasets.make_regression(50_000, 50, rho=0.5, noise="t2")[:2],
+    }
     rows: list[list[str]] = []
     for label, (X, y) in tables.items():
         cells = [format_time(seconds(model, X, y)) for model in (rp.HuberLasso, rp.MMLasso)]

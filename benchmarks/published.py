@@ -1,6 +1,6 @@
 """Ours beside the papers' real-data figures: ``python -m benchmarks.published [STUDY ...]``.
 
-All but ``kenney`` need the papers' tables, which are downloaded once.
+``trim32`` needs the paper's table, which is downloaded once.
 """
 
 from __future__ import annotations
@@ -64,7 +64,7 @@ def kenney(_: int | None) -> str:
 
 
 def kim(n_splits: int | None) -> str:
-    df, splits = scaled(rp.datasets.fetch_glass()), random_splits(180, 120, n_splits or 50)
+    df, splits = scaled(rp.datasets.load_glass("PbO")), random_splits(180, 120, n_splits or 50)
     losses = {f"{delta}": rp.losses.Huber(delta) for delta in KIM}
     resid = rp.compare("PbO ~ . - 1", df, losses, cv=splits).held_out
     rows = [
@@ -86,7 +86,7 @@ STUDIES = {
     "kenney": kenney,
     "kim": kim,
     "trim32": lambda count: mai(rp.datasets.fetch_trim32(), 84, MAI_TRIM32, count),
-    "nci60": lambda count: mai(rp.datasets.fetch_nci60(n_genes=300), 50, MAI_NCI60, count),
+    "nci60": lambda count: mai(rp.datasets.load_nci60("KRT18", n_genes=300), 50, MAI_NCI60, count),
 }
 
 

@@ -86,12 +86,12 @@ def split_response(frame: pd.DataFrame) -> Data:
 
 
 def _glass(n: int, p: int) -> Data:
-    X, y = split_response(datasets.fetch_glass(download=False))
+    X, y = split_response(datasets.load_glass("PbO"))
     return X, (y - y.mean()) / y.std()
 
 
 def _nci60(n: int, p: int) -> Data:
-    return split_response(datasets.fetch_nci60(download=False))
+    return split_response(datasets.load_nci60("KRT18"))
 
 
 def _trim32(n: int, p: int) -> Data:
@@ -119,11 +119,11 @@ HUBER = [
     _kim("h-ar", "AR 0.8 t2 rows", (500, 1000), "ar_t2"),
     _kim("h-blocks", "blocks AR 0.2 t1 and AR 0.8 normal", (1000, 500), "blocks"),
     Scenario("h-glass", "glass, scaled PbO, delta 0.5, no intercept, to 0.01", (180, 486),
-             _glass, "huber", 0.5, fit_intercept=False, ratio=0.01, needs="glass"),
+             _glass, "huber", 0.5, fit_intercept=False, ratio=0.01),
     Scenario("h-wide", f"{_DECAY_T4}, delta 1, l1_ratio 0.9", (100, 20_000),
              _decay_t4, "huber", 1.0, l1_ratio=0.9),
     Scenario("h-nci60", "NCI-60, all genes, delta 0.67", (59, 22_283),
-             _nci60, "huber", 0.67, needs="nci60"),
+             _nci60, "huber", 0.67),
     Scenario("h-tall", f"{_DECAY_T4}, delta 0.1, to 0.001", (5000, 100),
              _decay_t4, "huber", 0.1, ratio=0.001),
     Scenario("h-100k", "AR 0.5, sparse, t2, delta 1.345, to 0.001", (100_000, 100),

@@ -10,7 +10,6 @@ import numpy as np
 
 from benchmarks.scenarios import Data, split_response
 from robustpen import datasets
-from robustpen.datasets.files import locate
 
 
 class Shape(NamedTuple):
@@ -18,12 +17,6 @@ class Shape(NamedTuple):
 
     title: str
     data: Callable[[], Data]
-    needs: str | None = None  # the fetch_* table that it is
-
-    @property
-    def available(self) -> bool:
-        """Whether the data is at hand. Neither this nor ``data`` ever downloads."""
-        return self.needs is None or locate(self.needs) is not None
 
 
 def simulated(n: int, p: int) -> Data:
@@ -42,14 +35,10 @@ def factors(n: int = 50_000) -> Data:
     return X, X @ slopes + rng.standard_t(2, n)
 
 
-def _fetched(name: str) -> Data:
-    return split_response(getattr(datasets, f"fetch_{name}")(download=False))
-
-
 _SIZES = [(500, 5000), (1000, 20_000), (1000, 1000), (1200, 1000), (20_000, 500)]
 SHAPES = {
-    "glass": Shape("glass, 180 x 486", partial(_fetched, "glass"), "glass"),
-    "nci60": Shape("NCI-60, 59 x 22,283", partial(_fetched, "nci60"), "nci60"),
+    "glass": Shape("glass, 180 x 486", lambda: split_response(datasets.load_glass("PbO"))),
+    "nci60": Shape("NCI-60, 59 x 22,283", lambda: split_response(datasets.load_nci60("KRT18"))),
     "outliers": Shape("30% outliers, 300 x 500", lambda: datasets.make_mai(outliers=0.3)[:2]),
     **{f"{n}x{p}": Shape(f"{n:,} x {p:,}", partial(simulated, n, p)) for n, p in _SIZES},
     "factors": Shape("factors, 50,000 x 188", factors),

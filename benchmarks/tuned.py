@@ -97,11 +97,8 @@ def main() -> None:
         f"{p} {peers.version(p) or '(not installed)'}" for p in ("hqreg", "glmnet", *PATH_PEERS)
     ]
     print(f"{machine()}; {', '.join(versions)}.", end="\n\n")
-    keys = [key for key in args.shapes if SHAPES[key].available]
-    for key in sorted(set(args.shapes) - set(keys)):
-        print(f"`{key}` is skipped: call `fetch_{key}()` first.", end="\n\n")
     for name in args.tables:
-        print(tables[name](keys), end="\n\n", flush=True)
+        print(tables[name](args.shapes), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

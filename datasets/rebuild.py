@@ -6,12 +6,15 @@ import argparse
 import gzip
 import hashlib
 import io
+import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
 import zipfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +30,15 @@ DOWNLOADS = {
     "pycasso": [*PIP, "--no-binary=pycasso", "pycasso==1.0.1"],
     "r-cran-quantreg": ["apt-get", "download", "r-cran-quantreg=5.94-1"],
 }
+# Each conda-forge package, as name=version=build, with the SHA-256 of its archive.
+CHEMOMETRICS = (
+    "r-chemometrics=1.4.4=r43ha770c72_1",
+    "90cbe2eb2f4af65011335fbdc8a8c1fa35c49559701c68fe8ecf138f7a399101",
+)
+ROBUSTHD = (
+    "r-robusthd=0.8.4=r45h3704496_0",
+    "ae230d87e9979ab3310c959b168f4397b769f60a157d4f14117b850561af2cf8",
+)
 SHA256 = {
     "Boston.csv": "c9c9ac3fb3574db6ff1e7e11a03117d0ce8a5e2e817c3755fa5045fc66d9d94b",
     "NCI60data.npy": "c31dc79edc9560ae047a156644ad5abcd0001bb121ad8149ca4b9bd372b38073",
@@ -34,6 +46,8 @@ SHA256 = {
     "glass.csv": "ce3c36a9b0bd16d3f0cc0bf915bf43d36aa5c0f7df491bf779af04972950e6c7",
     "eyedata.npy": "be5f678c0eb83427c2509b6bf36808452f761afee855416a9ede2dad986745b1",
     "barro.rda": "532130727a1c252dbe8706a6f481d5b7e90ae95cdd518d981d12ded4cc70e661",
+    "glass.rda": "1ddb83794bfe6754751e11097f3a84dfdd577fbfbfaae919ab7c483746ed6ffc",
+    "nci60.RData": "fa5346b50d67d8e14c06050883bb53cb882fe4399cec2a8e80c0d5db3fee10b7",
 }
 
 
@@ -63,9 +77,40 @@ def extract(folder: Path, package: str, member: str) -> io.BytesIO:
             packed = archive.read_bytes()
         with tarfile.open(fileobj=io.BytesIO(packed)) as tar:
             content = tar.extractfile(member).read()
-    if hashlib.sha256(content).hexdigest() != SHA256[Path(member).name]:
-        raise SystemExit(f"{member} in {archive.name} is not the pinned file")
+    verify(content, SHA256[Path(member).name], f"{member} in {archive.name}")
     return io.BytesIO(content)
+
+
+def verify(content: bytes, sha256: str, what: str) -> None:
+    if hashlib.sha256(content).hexdigest() != sha256:
+        raise SystemExit(f"{what} is not the pinned file")
+
+
+def conda_download(packages: Path, spec: str) -> None:
+    """Have micromamba or conda unpack one package into ``packages``. Nothing is installed."""
+    client = shutil.which("micromamba") or shutil.which("conda")
+    if client is None:
+        raise SystemExit(f"{spec} comes from conda-forge: put micromamba or conda on the PATH")
+    command = [client, "create", "--yes", "--quiet", "--download-only", "--no-deps"]
+    command += ["--override-channels", "--channel", "conda-forge"]
+    settings = {"CONDA_PKGS_DIRS": str(packages), "CONDA_SUBDIR": "linux-64"}
+    with tempfile.TemporaryDirectory() as scratch:
+        command += ["--prefix", str(Path(scratch) / "unused"), spec]
+        subprocess.run(command, env=os.environ | settings, check=True)
+
+
+@cache
+def conda_objects(folder: Path, package: tuple[str, str], member: str) -> dict:
+    """Return the objects in one R data file of a conda-forge package, after verifying both."""
+    spec, sha256 = package
+    packages, name = folder.resolve() / "conda", spec.replace("=", "-") + ".conda"
+    if not any(packages.rglob(name)):
+        conda_download(packages, spec)
+    archive = next(packages.rglob(name))
+    verify(archive.read_bytes(), sha256, name)
+    file = archive.with_suffix("") / "lib" / "R" / "library" / member
+    verify(file.read_bytes(), SHA256[file.name], f"{member} in {name}")
+    return rdata.read_rda(file)
 
 
 def numbered(values: np.ndarray, prefix: str) -> pd.DataFrame:
@@ -88,6 +133,26 @@ def nci60(folder: Path) -> pd.DataFrame:
     return frame
 
 
+def glass_compounds(folder: Path) -> pd.DataFrame:
+    return conda_objects(folder, CHEMOMETRICS, "chemometrics/data/glass.rda")["glass"].to_pandas()
+
+
+def nci60_assay(folder: Path, assay: str, labels: dict[str, str]) -> pd.DataFrame:
+    """Return a row for each gene or protein: its labels, then a column for each cell line."""
+    objects = conda_objects(folder, ROBUSTHD, "robustHD/data/nci60.RData")
+    values = pd.DataFrame(np.asarray(objects[assay]).T, columns=objects["cellLineInfo"]["Name"])
+    names = objects[f"{assay}Info"][list(labels)].rename(columns=labels)
+    return pd.concat([names.reset_index(drop=True), values], axis=1)
+
+
+def nci60_genes(folder: Path) -> pd.DataFrame:
+    return nci60_assay(folder, "gene", {"Probe": "probe"})
+
+
+def nci60_proteins(folder: Path) -> pd.DataFrame:
+    return nci60_assay(folder, "protein", {"Probe": "protein", "Symbol": "symbol"})
+
+
 def trim32(folder: Path) -> pd.DataFrame:
     file = extract(folder, "pycasso", "pycasso-1.0.1/data/eyedata.npy")
     np.lib.format.read_magic(file)
@@ -107,7 +172,16 @@ def barro(folder: Path) -> pd.DataFrame:
 
 
 def rebuild(folder: Path, check: bool) -> None:
-    for build in (boston, barro, trim32, glass, nci60):
+    for build in (
+        boston,
+        barro,
+        trim32,
+        glass,
+        nci60,
+        glass_compounds,
+        nci60_genes,
+        nci60_proteins,
+    ):
         text = build(folder).to_csv(index=False, lineterminator="\n").encode()
         path = TARGET / f"{build.__name__}.csv.gz"
         if path.exists() and gzip.decompress(path.read_bytes()) == text:

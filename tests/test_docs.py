@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from robustpen.datasets.files import locate
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)(?!\w)")
@@ -45,9 +43,7 @@ def test_a_page_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     blocks = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL)
     assert len(blocks) == text.count("```python")
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([^):#]*)[#)]", text))
-    for table in re.findall(r"fetch_(\w+)\(", "".join(code for code, _ in blocks)):
-        if locate(table) is None:
-            pytest.skip(f"the table of fetch_{table} is not at hand")
+    assert not any("fetch_" in code for code, _ in blocks), "a page must run with no download"
     for code, shown in blocks:
         exec(code, names)
         printed = capsys.readouterr().out

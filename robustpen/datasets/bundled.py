@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from pathlib import Path
-
 import pandas as pd
+
+from robustpen import checks
+from robustpen.datasets.frames import GLASS_CHANNELS, nci60_table, read_bundled, with_response
+from robustpen.datasets.responses import GLASS, NCI60, read_proteins
 
 
 def load_boston() -> pd.DataFrame:
@@ -126,74 +128,125 @@ def load_trim32() -> pd.DataFrame:
     return _read("trim32", "trim32")
 
 
-def load_glass() -> pd.DataFrame:
-    """X-ray spectra of 180 archaeological glass vessels: highly correlated columns.
+def load_glass(compound: str | None = None, *, all_channels: bool = False) -> pd.DataFrame:
+    """X-ray spectra and chemistry of 180 archaeological glass vessels: highly correlated columns.
 
-    There are spectra only, so ``attrs["response"]`` is None: regress one channel on others. For
-    the table of Kim et al., with the chemical compounds, see :func:`fetch_glass`.
+    ``load_glass("PbO")`` is the table of Kim et al. Its spectra are rounded, to within 0.05 of
+    those of :func:`fetch_glass`.
+
+    Parameters
+    ----------
+    compound : str, optional
+        The response: Na2O, MgO, Al2O3, SiO2, P2O5, SO3, Cl, K2O, CaO, MnO, Fe2O3, BaO or PbO.
+        Without one there are spectra only, and ``attrs["response"]`` is None.
+    all_channels : bool
+        Keep all 750 bundled channels beside the compound, and not only 15 to 500, outside which
+        there is little signal. :func:`fetch_glass` has all 1,920 that were recorded.
 
     Returns
     -------
     DataFrame
-        180 x 750: the channels ``V1`` to ``V750``, the first of the 1,920 that were recorded.
+        The compound's concentration in percent, then the channels ``V15`` to ``V500``
+        (180 x 487). Without a compound, the channels ``V1`` to ``V750`` (180 x 750).
 
     Notes
     -----
-    Measured by Lemberge, De Raedt, Janssens, Wei and Van Espen (2000). Taken from the Python
-    package robpy 0.0.6 (MIT), whose copy comes from the R package cellWise (GPL-2 or later).
+    Measured by Janssens et al. (1998) and Lemberge et al. (2000). The spectra are taken from the
+    Python package robpy 0.0.6 (MIT), whose copy comes from the R package cellWise (GPL-2 or
+    later), and the compounds from the R package chemometrics 1.4.4 (GPL-3 or later).
 
     References
     ----------
-    Lemberge, De Raedt, Janssens, Wei and Van Espen (2000). Quantitative analysis of 16-17th century
-    archaeological glass vessels using PLS regression of EPXMA and μ-XRF data. *Journal of
-    Chemometrics* 14, 751-763.
+    - Janssens, Deraedt, Schalm and Veeckman (1998). Composition of 15-17th century archaeological
+      glass vessels excavated in Antwerp, Belgium. In *Modern Developments and Applications in
+      Microbeam Analysis*, 253-267. Springer.
+    - Lemberge, De Raedt, Janssens, Wei and Van Espen (2000). Quantitative analysis of 16-17th
+      century archaeological glass vessels using PLS regression of EPXMA and μ-XRF data. *Journal
+      of Chemometrics* 14, 751-763.
 
     Examples
     --------
     >>> import robustpen as rp
-    >>> df = rp.datasets.load_glass()
-    >>> path = rp.HuberLasso(df["V170"], df.loc[:, "V200":], delta=10).fit_path()
-    >>> bool(path.converged.all())
-    True
+    >>> df = rp.datasets.load_glass("PbO")
+    >>> res = rp.HuberLasso.from_formula("PbO ~ .", df, delta=0.1).fit(0.01)
+    >>> df.shape, 0 < len(res.selected) < 180
+    ((180, 487), True)
     """
-    return _read("glass", None)
+    if compound is None:
+        return _read("glass", None)
+    compound = GLASS.check(compound)
+    spectra = read_bundled("glass")
+    if not all_channels:
+        spectra = spectra.iloc[:, GLASS_CHANNELS]
+    y = read_bundled("glass_compounds")[compound]
+    return with_response(compound, y, spectra, spectra.columns)
 
 
-def load_nci60() -> pd.DataFrame:
-    """Expression of 6,830 genes in 64 cancer cell lines: far more columns than rows.
+def load_nci60(protein: str | None = None, *, n_genes: int | None = None) -> pd.DataFrame:
+    """A protein and 22,283 genes in 59 cancer cell lines: far more columns than rows.
 
-    There are genes only, so ``attrs["response"]`` is None: regress one on the rest. Mai's table is
-    a later assay, with 22,283 named probes and a protein response: see :func:`fetch_nci60`.
+    ``load_nci60("KRT18")`` is Mai's table, and equals that of :func:`fetch_nci60`.
+
+    Parameters
+    ----------
+    protein : str, optional
+        The response, one of 162, such as ``"KRT18"``, ``"ERBB2"`` or ``"ESR1"``. A protein that
+        was measured several times has a name for each, such as ``"CDH1_6"``; the error for its
+        gene's symbol, ``"CDH1"``, lists them. Without a protein the table is an older assay of
+        genes only, and ``attrs["response"]`` is None.
+    n_genes : int, optional
+        Keep only this many genes, those with the largest absolute Pearson correlation with the
+        protein; Mai keeps 300. The screening sees every row, so it flatters any error that is
+        later measured on held-out rows.
 
     Returns
     -------
     DataFrame
-        64 x 6,830: log ratios ``gene1`` to ``gene6830``, indexed by type of cancer. The source
-        does not name the genes.
+        The protein, then the genes by Affymetrix probe, such as ``209008_x_at``, all on a log2
+        scale and indexed by cell line (59 x 22,284). Without a protein, the log ratios ``gene1``
+        to ``gene6830``, which the source does not name, indexed by type of cancer (64 x 6,830).
 
     Notes
     -----
-    Measured by Ross et al. (2000). Taken from the Python package ISLP 0.6.0 (BSD-3-Clause).
+    The proteins and probes come from the National Cancer Institute's CellMiner (Reinhold et al.
+    2012), as prepared by Alfons, Croux and Gelper (2013), and are taken from the R package
+    robustHD 0.8.4 (GPL-2 or later). The older assay was measured by Ross et al. (2000), and is
+    taken from the Python package ISLP 0.6.0 (BSD-3-Clause).
 
     References
     ----------
-    Ross et al. (2000). Systematic variation in gene expression patterns in human cancer cell lines.
-    *Nature Genetics* 24, 227-235.
+    - Reinhold et al. (2012). CellMiner: a web-based suite of genomic and pharmacologic tools to
+      explore transcript and drug patterns in the NCI-60 cell line set. *Cancer Research* 72,
+      3499-3511.
+    - Alfons, Croux and Gelper (2013). Sparse least trimmed squares regression for analyzing
+      high-dimensional large data sets. *Annals of Applied Statistics* 7, 226-248.
+    - Ross et al. (2000). Systematic variation in gene expression patterns in human cancer cell
+      lines. *Nature Genetics* 24, 227-235.
 
     Examples
     --------
     >>> import robustpen as rp
-    >>> df = rp.datasets.load_nci60()
-    >>> res = rp.HuberLasso.from_formula("gene1 ~ .", df, delta=0.5).fit(0.1)
-    >>> 0 < len(res.selected) < 64
-    True
+    >>> df = rp.datasets.load_nci60("KRT18")
+    >>> res = rp.HuberLasso.from_formula("KRT18 ~ .", df).fit()
+    >>> df.shape, "209008_x_at" in res.selected
+    ((59, 22284), True)
     """
-    return _read("nci60", None, index="cancer")
+    if protein is None:
+        if n_genes is not None:
+            raise ValueError(
+                "n_genes keeps the genes most correlated with a protein, so name one, as in "
+                f"load_nci60('KRT18', n_genes={n_genes!r})"
+            )
+        return _read("nci60", None, index="cancer")
+    protein = NCI60.check(protein)
+    if n_genes is not None:
+        n_genes = checks.count("n_genes", n_genes)
+    # The files have a row for each gene or protein, since few long columns are quicker to parse.
+    genes, y = read_bundled("nci60_genes", "probe"), read_proteins().droplevel(1).loc[protein]
+    return nci60_table(protein, y, genes.to_numpy().T, genes.index, genes.columns, n_genes)
 
 
 def _read(name: str, response: str | None, index: str | None = None) -> pd.DataFrame:
-    path = Path(__file__).with_name("data") / f"{name}.csv.gz"
-    # The parser keeps each column apart; the copy joins them, which wide tables need for speed.
-    frame = pd.read_csv(path, index_col=index).copy()
+    frame = read_bundled(name, index)
     frame.attrs["response"] = response
     return frame

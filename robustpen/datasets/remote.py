@@ -11,11 +11,10 @@ import pandas as pd
 
 from robustpen import checks
 from robustpen.datasets.files import obtain
+from robustpen.datasets.frames import GLASS_CHANNELS, nci60_table, with_response
+from robustpen.datasets.responses import COMPOUNDS
 from robustpen.warning_filters import ignoring, keeping_filters
 
-_COMPOUNDS = (
-    "Na2O", "MgO", "Al2O3", "SiO2", "P2O5", "SO3", "Cl", "K2O", "CaO", "MnO", "Fe2O3", "BaO", "PbO"
-)  # fmt: skip
 _KRT18 = 91  # protein 92, counting from one
 
 
@@ -24,7 +23,7 @@ def fetch_glass(
 ) -> pd.DataFrame:
     """X-ray spectra and chemistry of 180 archaeological glass vessels, as Kim et al. use them.
 
-    Unlike :func:`load_glass`, this table has a response.
+    ``load_glass("PbO")`` needs no download, but its spectra are rounded and end at channel 750.
 
     Parameters
     ----------
@@ -58,10 +57,10 @@ def fetch_glass(
     >>> rp.HuberLasso.from_formula("PbO ~ .", df, delta=0.5).fit(0.01).nobs  # doctest: +SKIP
     180
     """
-    checks.choice("compound", compound, _COMPOUNDS)
+    checks.choice("compound", compound, COMPOUNDS)
     objects = _read(obtain("glass", download))
-    spectra = objects["x"] if all_channels else objects["x"].iloc[:, 14:500]
-    return _table(compound, objects["y"][compound], spectra, spectra.columns)
+    spectra = objects["x"] if all_channels else objects["x"].iloc[:, GLASS_CHANNELS]
+    return with_response(compound, objects["y"][compound], spectra, spectra.columns)
 
 
 def fetch_trim32(*, download: bool = True) -> pd.DataFrame:
@@ -99,13 +98,13 @@ def fetch_trim32(*, download: bool = True) -> pd.DataFrame:
     """
     frame = _read(obtain("trim32", download))["trim32"]
     probes = frame.drop(columns="y")
-    return _table("trim32", frame["y"], probes, probes.columns)
+    return with_response("trim32", frame["y"], probes, probes.columns)
 
 
 def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.DataFrame:
     """The protein keratin 18 and 22,283 genes in 59 cancer cell lines, as Mai uses them.
 
-    :func:`load_nci60` has an older, smaller assay of the same panel, with no proteins.
+    ``load_nci60("KRT18")`` gives the same table with no download; see :func:`load_nci60`.
 
     Parameters
     ----------
@@ -146,16 +145,9 @@ def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.Data
     if n_genes is not None:
         n_genes = checks.count("n_genes", n_genes)
     objects = _read(obtain("nci60", download))
-    y, genes = np.asarray(objects["protein"])[:, _KRT18], np.asarray(objects["gene"])
-    probes = np.asarray(objects["geneInfo"]["Probe"])
-    if n_genes is not None:
-        if n_genes > probes.size:
-            raise ValueError(f"n_genes must be at most {probes.size}, not {n_genes}")
-        keep = _most_correlated(genes, y, n_genes)
-        genes, probes = genes[:, keep], probes[keep]
-    frame = _table("KRT18", y, genes, probes)
-    frame.index = pd.Index(map(str, objects["cellLineInfo"]["Name"]), name="cell_line")
-    return frame
+    y = np.asarray(objects["protein"])[:, _KRT18]
+    probes, cell_lines = objects["geneInfo"]["Probe"], objects["cellLineInfo"]["Name"]
+    return nci60_table("KRT18", y, objects["gene"], probes, cell_lines, n_genes)
 
 
 def fetch_riboflavin(*, download: bool = True) -> pd.DataFrame:
@@ -194,7 +186,7 @@ def fetch_riboflavin(*, download: bool = True) -> pd.DataFrame:
     # This data frame holds a matrix as one column, which rdata's usual constructor cannot build.
     objects = _read(obtain("riboflavin", download), plain=True)["riboflavin"]
     genes = objects["x"]
-    return _table("y", objects["y"], genes, genes.coords[genes.dims[1]].values)
+    return with_response("y", objects["y"], genes, genes.coords[genes.dims[1]].values)
 
 
 @lru_cache(maxsize=4)
@@ -207,17 +199,3 @@ def _read(path: Path, plain: bool = False) -> dict[str, Any]:
         return rdata.read_rda(path)
     with ignoring(UserWarning, "Missing constructor"):
         return rdata.read_rda(path, constructor_dict={})
-
-
-def _table(response: str, y: Any, X: Any, names: Any) -> pd.DataFrame:
-    """Put the response before the columns, in a copy that shares nothing with the parsed file."""
-    values = np.column_stack([np.asarray(y, dtype=float), np.asarray(X, dtype=float)])
-    frame = pd.DataFrame(values, columns=[response, *map(str, names)])
-    frame.attrs["response"] = response
-    return frame
-
-
-def _most_correlated(X: np.ndarray, y: np.ndarray, size: int) -> np.ndarray:
-    spread = np.where(np.ptp(X, axis=0) > 0, X.std(axis=0), np.inf)
-    strength = np.abs((y - y.mean()) @ X) / spread
-    return np.sort(np.argsort(-strength, kind="stable")[:size])

@@ -12,6 +12,7 @@ import pandas as pd
 
 from robustpen.data.frames import kind, misplaced_header
 from robustpen.data.messages import spelling
+from robustpen.datasets.responses import call_that_loads
 from robustpen.formula.expressions import Expression
 from robustpen.formula.formula_data import FormulaData
 from robustpen.formula.namespaces import unknown_name
@@ -128,6 +129,12 @@ class Variables:
         unknown = [word for word in words if word not in self.table]
         if title := misplaced_header(self.table.frame, unknown):
             return ValueError(f"the formula uses {code!r}, which the data's columns lack{title}")
+        for word in unknown:
+            if word not in self.namespace and (call := call_that_loads(word, self.table.frame)):
+                return ValueError(
+                    f"the formula uses {word!r}, which is not a column of the data; the bundled "
+                    f"table has a response only on request, so load it with {call}"
+                )
         return error
 
     def _is_boolean(self, code: str) -> bool:

@@ -1,6 +1,7 @@
 import io
 import pickle
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,9 @@ TABLES = [
     (datasets.load_trim32, (120, 201), "trim32"),
     (datasets.load_glass, (180, 750), None),
     (datasets.load_nci60, (64, 6830), None),
+    (partial(datasets.load_glass, "PbO"), (180, 487), "PbO"),
+    (partial(datasets.load_glass, compound="Cl", all_channels=True), (180, 751), "Cl"),
+    (partial(datasets.load_nci60, protein="CDH1_6", n_genes=7), (59, 8), "CDH1_6"),
 ]
 
 
@@ -22,7 +26,7 @@ TABLES = [
 def test_table_is_complete_and_numeric(load, shape, response):
     df = load()
     assert df.shape == shape
-    assert df.attrs["response"] == response
+    assert df.attrs == {"response": response}
     assert response is None or response in df
     assert df.columns.is_unique
     assert np.isfinite(df.to_numpy()).all()
@@ -59,10 +63,24 @@ def test_a_changed_table_does_not_change_the_next():
 
 def test_bundled_files_are_small():
     files = Path(datasets.__file__).with_name("data").iterdir()
-    assert sum(file.stat().st_size for file in files) < 2e6
+    assert sum(file.stat().st_size for file in files) < 3.5e6
 
 
-def test_rebuild_unpickles_only_arrays():
-    script = runpy.run_path(str(Path(__file__).parents[2] / "datasets" / "rebuild.py"))
+@pytest.fixture(scope="module")
+def script():
+    return runpy.run_path(str(Path(__file__).parents[2] / "datasets" / "rebuild.py"))
+
+
+def test_rebuild_unpickles_only_arrays(script):
     with pytest.raises(pickle.UnpicklingError, match="not allowed"):
         script["ArrayUnpickler"](io.BytesIO(pickle.dumps(Path("a")))).load()
+
+
+def test_rebuild_needs_a_conda_client_and_the_pinned_package(script, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(SystemExit, match="put micromamba or conda on the PATH"):
+        script["glass_compounds"](tmp_path)
+    (tmp_path / "conda").mkdir()
+    (tmp_path / "conda" / "r-chemometrics-1.4.4-r43ha770c72_1.conda").write_bytes(b"another")
+    with pytest.raises(SystemExit, match="conda is not the pinned file"):
+        script["glass_compounds"](tmp_path)

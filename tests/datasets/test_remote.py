@@ -1,6 +1,7 @@
 """The papers' tables, where their files are at hand."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from robustpen import datasets
@@ -41,17 +42,21 @@ def test_glass_agrees_with_the_bundled_spectra():
     np.testing.assert_allclose(df.iloc[:, 1:751], datasets.load_glass(), atol=0.051, rtol=0)
 
 
+@pytest.mark.parametrize("compound", ["Na2O", "PbO"])
+def test_the_bundled_glass_is_the_papers_up_to_rounding(compound):
+    ours, theirs = datasets.load_glass(compound), fetch("glass", compound=compound)
+    pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=0.05 + 1e-9)
+    assert ours[compound].equals(theirs[compound]) and ours.attrs == theirs.attrs
+
+
 def test_trim32_has_the_bundled_rats():
     ours = np.sort(datasets.load_trim32()["trim32"])
     np.testing.assert_allclose(np.sort(fetch("trim32")["trim32"]), ours, atol=5e-4, rtol=0)
 
 
-def test_nci60_screens_by_correlation():
-    full, screened = fetch("nci60"), fetch("nci60", n_genes=300)
-    z = (full - full.mean()) / full.std()
-    strongest = (z["KRT18"] @ z).abs().nlargest(301).index
-    assert set(screened.columns) == set(strongest)
-    assert "209008_x_at" in strongest[:5]
-    assert screened.equals(full[screened.columns])
-    with pytest.raises(ValueError, match="at most 22283"):
-        fetch("nci60", n_genes=30_000)
+@pytest.mark.parametrize("n_genes", [None, 300])
+def test_the_bundled_nci60_is_the_papers(n_genes):
+    theirs, ours = fetch("nci60", n_genes=n_genes), datasets.load_nci60("KRT18", n_genes=n_genes)
+    assert ours.equals(theirs) and ours.attrs == theirs.attrs
+    pd.testing.assert_index_equal(ours.index, theirs.index)
+    pd.testing.assert_index_equal(ours.columns, theirs.columns)
