@@ -13,7 +13,8 @@ import pytest
 import robustpen
 
 PACKAGE = Path(robustpen.__file__).parent
-LAYERS = ["_version", "checks", "user_warnings", "warning_filters", "scale", "losses", "penalties"]
+LAYERS = ["_version", "caching", "checks", "user_warnings", "warning_filters", "scale"]
+LAYERS += ["losses", "penalties"]
 LAYERS += ["datasets", "parallel", "data", "formula", "solvers", "selection", "fitting"]
 LAYERS += ["distributed", "storage", "inference", "results", "location", "models", "sklearn"]
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustpen.caching import cached_property
 from robustpen.data import column_checks, matrices
 from robustpen.data.design import Design, DesignOptions, Encoder, assemble, check_intercept_name
 from robustpen.data.frames import check_unique, locate, needed_entries, own_index, to_pandas

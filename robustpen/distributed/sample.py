@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.data.design import Design
 from robustpen.distributed.inputs.gathering import check_gatherable
 from robustpen.distributed.solvers.problem import BlockProblem

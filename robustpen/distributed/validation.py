@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.distributed.sample import BlockSample
 from robustpen.distributed.solvers.intercept_fit import quantile_near
 from robustpen.distributed.solvers.paths import workspace

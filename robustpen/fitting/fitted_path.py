@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.options import FitOptions

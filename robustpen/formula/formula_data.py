@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustpen.caching import cached_property
 from robustpen.data.frames import kind, needed_entries, own_index, real_column, to_pandas
 from robustpen.data.messages import show
 from robustpen.data.rows import Rows, index_mismatch, subset_positions

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from robustpen.caching import cached_property
 from robustpen.selection.sample import Sample
 
 # Values that differ only in their last bits are constant.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
+from robustpen.caching import cached_property
 from robustpen.inference.failures import Failure
 from robustpen.inference.unpenalised import Regression, UnpenalisedFit
 from robustpen.scale import weighted_median

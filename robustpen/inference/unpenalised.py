@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack, solve_triangular
 
+from robustpen.caching import cached_property
 from robustpen.inference.centred import Centred
 from robustpen.inference.row_scores import RowScores, row_scores
 from robustpen.losses import Loss

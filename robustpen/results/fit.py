@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from robustpen import checks
+from robustpen.caching import cached_property
 from robustpen.distributed.prediction import predict, predict_lazily
 from robustpen.fitting.fitted_path import AlphaChoice, TunedModel
 from robustpen.fitting.fold_fits import FoldFits

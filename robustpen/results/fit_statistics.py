@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
+from robustpen.caching import cached_property
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.r_squared import r_squared
 from robustpen.results.common import Results

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from robustpen import checks
+from robustpen.caching import cached_property
 from robustpen.distributed.prediction import predict, predict_lazily
 from robustpen.fitting.fitted_path import AlphaChoice, TunedModel
 from robustpen.results.common import Results, new_data

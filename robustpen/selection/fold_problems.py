@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.selection.folds import Split
 from robustpen.selection.sample import Sample
 from robustpen.solvers import StandardizedProblem

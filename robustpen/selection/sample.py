@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.data.design import Design
 from robustpen.solvers import StandardizedProblem
 from robustpen.solvers.linalg.digest import digest

@@ -8,11 +8,11 @@ Each threshold is a multiple of a scale of ``y``, which makes the result equivar
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.losses import Huber, Loss
 from robustpen.penalties import Penalty
 from robustpen.scale import TRIM_SCALES, mostly_tied, residual_scale, weighted_median

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.solvers.core.driver import Driver

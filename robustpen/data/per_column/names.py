@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustpen.caching import cached_property
 from robustpen.data.frames import check_unique, to_pandas
 from robustpen.data.messages import listing, nearest, show
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robustpen.caching import cached_property
 from robustpen.data.messages import show
 from robustpen.data.per_column.names import ColumnNames
 

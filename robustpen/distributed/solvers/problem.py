@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.distributed.blocks.graphs import added, compute, constant, merged, task
 from robustpen.distributed.blocks.matrix import BlockMatrix, tiles
 from robustpen.distributed.blocks.moments import Moments, column_moments

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
 from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.high_breakdown.concentrating import CertifiedFit, TrimmedObjective, kept_by

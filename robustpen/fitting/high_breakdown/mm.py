@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import reduce
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
 from robustpen.fitting.high_breakdown.concentrating import distances_from
 from robustpen.fitting.high_breakdown.mm_estimator import MMEstimator

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.fitting.high_breakdown.concentrating import QuickFit, TrimmedObjective
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.losses import Squared

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.fitting.observed import Observed
 from robustpen.scale import TRIM_SCALES, weighted_median
 from robustpen.selection.folds import Split

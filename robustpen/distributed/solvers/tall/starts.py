@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
+from robustpen.caching import cached_property
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal
 from robustpen.solvers import Pause, Settings, StandardizedProblem, solve_path
