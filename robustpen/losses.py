@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from functools import cache
+from statistics import NormalDist
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -32,6 +34,8 @@ Shape = float | Literal["auto"]
 
 #: The exponential loss is 95% efficient at standard normal noise with this tau.
 _EFFICIENT_TAU = 0.2245
+# A central difference over this share of the residual has about ten correct digits.
+_STEP = 1e-5
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,15 @@ class Loss(ABC):
 
     name: ClassVar[str]
     title: ClassVar[str]
-    #: Which solvers apply: ``"huber"``, ``"quantile"`` or ``"redescending"``.
+    #: Which solvers apply; ``solvers/registry.py`` lists them.
     family: ClassVar[str]
     #: Whether a stationary point is the global minimum.
     convex: ClassVar[bool] = True
+    #: Whether the loss has a derivative at 0, as all but the check loss do.
+    smooth: ClassVar[bool] = True
+    #: Whether its fit resists outliers in X, and whether it does so by leaving rows out.
+    high_breakdown: ClassVar[bool] = False
+    trims: ClassVar[bool] = False
     #: Whether a path only descends from its start, where others also try convex fits as starts.
     keeps_basin: ClassVar[bool] = False
     #: The field that may be ``"auto"``.
@@ -64,6 +73,10 @@ class Loss(ABC):
     degree: ClassVar[int] = 2
     #: The shape with about 95% efficiency at normal noise, in residual scales.
     efficient_width: ClassVar[float] = 1.0
+    #: The multiples of that shape among which ``"auto"`` chooses.
+    _tuning_widths: ClassVar[tuple[float, ...]] = (1.0,)
+    #: The name of its compiled code.
+    _kernel: ClassVar[str]
 
     def __post_init__(self) -> None:
         if self.shape_name is not None:
@@ -83,6 +96,26 @@ class Loss(ABC):
         if self.is_auto:
             raise ValueError(f"{self.shape_name} is 'auto': give a number, or use results.loss")
         return getattr(self, self.shape_name)
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether a residual and its negative have the same loss."""
+        return True
+
+    @property
+    def _shapes(self) -> dict[str, Any]:
+        """The arguments that it was made with."""
+        return asdict(self)
+
+    @property
+    def _plain(self) -> Loss:
+        """The loss of the rows that a fit keeps, without the procedure that chooses them."""
+        return self
+
+    @property
+    def _linear_beyond(self) -> float:
+        """The distance from which the loss is a straight line, if it ever is."""
+        return math.inf
 
     @property
     def _bounds(self) -> tuple[float, float]:
@@ -152,9 +185,57 @@ class Loss(ABC):
         """
         return np.asarray(r, dtype=float) * self.weight(r)
 
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        """Return the second derivative of the loss.
+
+        Parameters
+        ----------
+        r : array_like
+            The residuals.
+
+        Returns
+        -------
+        ndarray
+            The slope of :meth:`psi` at each residual, shaped as ``r``.
+        """
+        r = np.asarray(r, dtype=float)
+        step = _STEP * np.where(r == 0, _STEP * min(self.width, 1.0), np.abs(r))
+        return (self.psi(r + step) - self.psi(r - step)) / (2 * step)
+
+    def _usual_score(self, unit: float) -> float:
+        """Return the size of an ordinary row's score, where residuals are of the size ``unit``."""
+        return min(unit, self.width)
+
+    def _dispersion(self, scale: float) -> float:
+        """Return E psi² / E psi' at normal noise: the unit in which a drop in loss is chi-squared.
+
+        It is scale² for least squares, and proportional to the scale for the check loss.
+        """
+        z, mass = _half_normal()
+        psi = self.psi(scale * z) / scale
+        # Stein's identity gives E psi' as E z psi. Both vanish for a loss that rejects every row.
+        slope = float(mass @ (z * psi))
+        return scale**2 * (float(mass @ psi**2) / slope if slope > 1e-100 else 1.0)
+
     def _squared_ratio(self, r: ArrayLike) -> np.ndarray:
         """Return (r / width)², capped below overflow."""
         return np.minimum(np.abs(np.asarray(r, dtype=float)) / self.width, 1e150) ** 2
+
+
+@cache
+def _half_normal() -> tuple[np.ndarray, np.ndarray]:
+    """Return nodes and masses, log-spaced so that a narrow loss is resolved too."""
+    z = np.geomspace(1e-8, 10, 2000)
+    return z, z * np.exp(-(z**2) / 2)
+
+
+@dataclass(frozen=True)
+class _Redescending(Loss):
+    """A loss that is concave in r², and whose score falls back towards 0."""
+
+    family = "redescending"
+    convex = False
+    _tuning_widths = (1.3, 1.0, 0.8, 0.6)
 
 
 @dataclass(frozen=True)
@@ -168,12 +249,15 @@ class Squared(Loss):
 
     name = "squared"
     title = "Least squares"
-    family = "huber"
+    family = _kernel = "huber"
 
     def value(self, r: ArrayLike) -> np.ndarray:
         return np.asarray(r, dtype=float) ** 2 / 2
 
     def weight(self, r: ArrayLike) -> np.ndarray:
+        return np.ones(np.shape(r))
+
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
         return np.ones(np.shape(r))
 
 
@@ -205,12 +289,17 @@ class Huber(Loss):
 
     name = "huber"
     title = "Huber"
-    family = "huber"
+    family = _kernel = "huber"
     shape_name = "delta"
     efficient_width = 1.345
+    _tuning_widths = (1.25, 1.0, 0.75, 0.5, 0.35, 0.22)
+
+    @property
+    def _linear_beyond(self) -> float:
+        return self.width
 
     def value(self, r: ArrayLike) -> np.ndarray:
-        score = self.psi(r)
+        score = Huber.psi(self, r)
         return score * (np.asarray(r, dtype=float) - score / 2)
 
     def psi(self, r: ArrayLike) -> np.ndarray:
@@ -218,6 +307,9 @@ class Huber(Loss):
 
     def weight(self, r: ArrayLike) -> np.ndarray:
         return self.width / np.maximum(np.abs(np.asarray(r, dtype=float)), self.width)
+
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        return 1.0 * (np.abs(np.asarray(r, dtype=float)) <= self.width)
 
 
 @dataclass(frozen=True)
@@ -242,7 +334,8 @@ class Quantile(Loss):
 
     name = "quantile"
     title = "Quantile"
-    family = "quantile"
+    family = _kernel = "quantile"
+    smooth = False
     degree = 1
 
     def __post_init__(self) -> None:
@@ -252,8 +345,26 @@ class Quantile(Loss):
     def _bounds(self) -> tuple[float, float]:
         return self.q - 1, self.q
 
+    @property
+    def symmetric(self) -> bool:
+        return self.q == 0.5
+
+    @property
+    def _linear_beyond(self) -> float:
+        return 0.0
+
+    def _usual_score(self, unit: float) -> float:
+        return 1.0
+
+    def _dispersion(self, scale: float) -> float:
+        normal = NormalDist()
+        return scale * self.q * (1 - self.q) / normal.pdf(normal.inv_cdf(self.q))
+
     def value(self, r: ArrayLike) -> np.ndarray:
-        return np.asarray(r, dtype=float) * self.psi(r)
+        return np.asarray(r, dtype=float) * Quantile.psi(self, r)
+
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        return np.zeros(np.shape(r))
 
     def psi(self, r: ArrayLike) -> np.ndarray:
         return self.q - (np.asarray(r, dtype=float) < 0)
@@ -274,12 +385,12 @@ class Quantile(Loss):
             The weights, shaped as ``r``.
         """
         size = np.abs(np.asarray(r, dtype=float)) * max(self.q, 1 - self.q)
-        slope = np.abs(self.psi(r))
+        slope = np.abs(Quantile.psi(self, r))
         return slope / np.maximum(size, slope)
 
 
 @dataclass(frozen=True)
-class Exponential(Loss):
+class Exponential(_Redescending):
     """Mai's exponential (Welsch) loss: (1 - exp(-tau r² / 2)) / tau.
 
     Parameters
@@ -299,10 +410,8 @@ class Exponential(Loss):
 
     tau: Shape = "auto"
 
-    name = "exponential"
+    name = _kernel = "exponential"
     title = "Exponential"
-    family = "redescending"
-    convex = False
     shape_name = "tau"
 
     @property
@@ -310,7 +419,7 @@ class Exponential(Loss):
         return super().width ** -0.5
 
     def at_scale(self, scale: float) -> Loss:
-        return Exponential(_EFFICIENT_TAU / scale**2)
+        return replace(self, tau=_EFFICIENT_TAU / scale**2)
 
     def value(self, r: ArrayLike) -> np.ndarray:
         return -np.expm1(-self._squared_ratio(r) / 2) * self.width**2
@@ -318,9 +427,12 @@ class Exponential(Loss):
     def weight(self, r: ArrayLike) -> np.ndarray:
         return np.exp(-self._squared_ratio(r) / 2)
 
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        return self.weight(r) * (1 - self._squared_ratio(r))
+
 
 @dataclass(frozen=True)
-class Student(Loss):
+class Student(_Redescending):
     """Student's loss: (m / 2) log(1 + r² / m), with m = nu scale².
 
     Parameters
@@ -343,10 +455,8 @@ class Student(Loss):
     nu: float = 5.0
     scale: Shape = "auto"
 
-    name = "student"
+    name = _kernel = "student"
     title = "Student"
-    family = "redescending"
-    convex = False
     shape_name = "scale"
 
     def __post_init__(self) -> None:
@@ -363,9 +473,13 @@ class Student(Loss):
     def weight(self, r: ArrayLike) -> np.ndarray:
         return 1 / (1 + self._squared_ratio(r))
 
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        weight = self.weight(r)
+        return weight * (2 * weight - 1)
+
 
 @dataclass(frozen=True)
-class Tukey(Loss):
+class Tukey(_Redescending):
     """Tukey's bisquare: (c² / 6) (1 - (1 - (r / c)²)³) for abs(r) ≤ c, else c² / 6.
 
     Parameters
@@ -385,10 +499,8 @@ class Tukey(Loss):
 
     c: Shape = "auto"
 
-    name = "tukey"
+    name = _kernel = "tukey"
     title = "Tukey"
-    family = "redescending"
-    convex = False
     shape_name = "c"
     efficient_width = 4.685
 
@@ -398,6 +510,10 @@ class Tukey(Loss):
 
     def weight(self, r: ArrayLike) -> np.ndarray:
         return (1 - np.minimum(self._squared_ratio(r), 1.0)) ** 2
+
+    def psi_deriv(self, r: ArrayLike) -> np.ndarray:
+        z = np.minimum(self._squared_ratio(r), 1.0)
+        return (1 - z) * (1 - 5 * z)
 
 
 @dataclass(frozen=True)
@@ -426,6 +542,11 @@ class Trimmed(Squared):
 
     name = "lts"
     title = "Least trimmed squares"
+    high_breakdown = trims = True
+
+    @property
+    def _plain(self) -> Loss:
+        return Squared()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trim", checks.number("trim", self.trim, 0.0, 0.5, closed=True))
@@ -460,7 +581,11 @@ class MM(Tukey):
 
     name = "mm"
     title = "MM"
-    keeps_basin = True
+    high_breakdown = keeps_basin = True
+
+    @property
+    def _plain(self) -> Loss:
+        return Tukey(self.c)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -468,8 +593,5 @@ class MM(Tukey):
 
 
 LOSSES: dict[str, type[Loss]] = {
-    loss.name: loss for loss in (Squared, Huber, Quantile, Exponential, Student, Tukey)
+    loss.name: loss for loss in (Squared, Huber, Quantile, Exponential, Student, Tukey, Trimmed, MM)
 }
-#: Those that also resist outliers in X, and have fitting procedures of their own.
-HIGH_BREAKDOWN: dict[str, type[Loss]] = {loss.name: loss for loss in (Trimmed, MM)}
-ALL_LOSSES = LOSSES | HIGH_BREAKDOWN

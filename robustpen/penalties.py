@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, cast
 import numpy as np
 
 from robustpen import checks
+from robustpen.losses import Loss
 
 
 class Concave(NamedTuple):
@@ -119,6 +120,11 @@ class Penalty:
         """Whether the penalty is solved by local linear approximation."""
         return self.name in CONCAVE
 
+    @property
+    def _reweightings(self) -> int:
+        """How many reweighted fits follow the lasso."""
+        return self.lla_steps if self.is_concave else 0
+
     def uses_scale(self, loss_degree: int) -> bool:
         """Whether ``scale`` matters: alpha has the units of ``y`` except under the check loss.
 
@@ -133,6 +139,9 @@ class Penalty:
             True for the adaptive lasso, and for SCAD and MCP under the check loss.
         """
         return self.name == "adaptive" or (self.is_concave and loss_degree == 1)
+
+    def _needs_scale(self, loss: Loss) -> bool:
+        return self.uses_scale(loss.degree)
 
     def lasso(self) -> Penalty:
         """Return the plain elastic net that this penalty reweights.

@@ -17,7 +17,7 @@ from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal, Request, as_solutions
 from robustpen.distributed.solvers.scoring import scores_of
 from robustpen.fitting.options import FitOptions, open_validator
-from robustpen.losses import Quantile
+from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
 from robustpen.selection.alpha_search import Stretch
@@ -118,7 +118,7 @@ class BlockValidator(CrossValidator):
             ]
             space.solve(requests, goal)
         for path, request in zip(paths, requests, strict=True):
-            if path.fold is not None and isinstance(goal.loss, Quantile):
+            if path.fold is not None and not goal.loss.smooth:
                 self._settle_null_fits(path.fold, request, goal.loss)
         width = self.sample.X.shape[1]
         paths = [
@@ -128,7 +128,7 @@ class BlockValidator(CrossValidator):
         count = sum(path.fold is not None for path in paths)
         return [*self._with_scores(paths[:count], requests[:count], goal), *paths[count:]]
 
-    def _settle_null_fits(self, fold: int, request: Request, loss: Quantile) -> None:
+    def _settle_null_fits(self, fold: int, request: Request, loss: Loss) -> None:
         """An intercept alone may have a whole interval of optima: take the one found in memory."""
         problem, null = (
             request.problem,
@@ -140,7 +140,7 @@ class BlockValidator(CrossValidator):
             rows, w = problem.weighted_rows()
             y, shared = problem.values.y[rows], isinstance(self.sample.standardize, bool)
             start = 0.0 if shared and self.folds.sharing_pays(fold) else weighted_median(y, w)
-            problem.cache[key] = problem.y_centre + quantile_near(y, w, loss.q, start)
+            problem.cache[key] = problem.y_centre + quantile_near(y, w, loss, start)
         for alpha in null:
             if request.known[alpha].converged:
                 request.known[alpha] = request.known[alpha]._replace(intercept=problem.cache[key])

@@ -5,14 +5,14 @@ from __future__ import annotations
 from robustpen.fitting.high_breakdown.lts import LTSProcedure
 from robustpen.fitting.high_breakdown.mm import MMProcedure
 from robustpen.fitting.procedure import Procedure
-from robustpen.losses import HIGH_BREAKDOWN, MM, Loss, Trimmed
+from robustpen.losses import MM, Loss, Trimmed
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 
 
 def check_supported(sample: Sample, loss: Loss) -> None:
     """Raise for an option of the data that the procedure of ``loss`` would ignore."""
-    if loss.name not in HIGH_BREAKDOWN:
+    if not loss.high_breakdown:
         return
     options = {
         "penalty_groups": sample.groups,

@@ -12,7 +12,6 @@ from robustpen.fitting.fitted_path import FittedPath
 from robustpen.fitting.high_breakdown.lts import SELECTION_ALPHAS
 from robustpen.fitting.options import FitOptions
 from robustpen.fitting.procedure import Procedure
-from robustpen.losses import Trimmed
 from robustpen.penalties import Penalty
 from robustpen.solvers.solutions import Solutions, SparseRows
 
@@ -58,7 +57,7 @@ class FirstToEnter:
         sizes, grid = np.bincount(self.ids), options.grid
         largest = np.sort(sizes[self.penalised])[::-1][: _ROOM * self.count + _MORE]
         grid = replace(grid, max_features=int(largest.sum() + sizes[~self.penalised].sum()))
-        if isinstance(procedure.loss, Trimmed):
+        if procedure.loss.trims:
             grid = replace(grid, n_alphas=grid.n_alphas or SELECTION_ALPHAS)
         found = procedure.path(replace(options, grid=grid))
         too_few = len(self._entered(found.path)) < self.count

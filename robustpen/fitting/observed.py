@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robustpen.losses import Loss, Quantile
+from robustpen.losses import Loss
 from robustpen.scale import (
     finest_scale,
     mostly_tied,
@@ -67,7 +67,7 @@ class Observed:
     def deviations(self, loss: Loss) -> np.ndarray:
         """Return Pearson residuals about their bulk, which a quantile lies to one side of."""
         resid = self.pearson()
-        if isinstance(loss, Quantile) and loss.q != 0.5:
+        if not loss.symmetric:
             return resid - weighted_median(resid, self.weights)
         return resid
 
@@ -86,7 +86,7 @@ class Observed:
         distances[distances <= rounding] = 0.0
         n = len(rows)
         tied = mostly_tied(self.y, self.weights)
-        if isinstance(loss, Quantile):
+        if not loss.smooth:
             # The fit passes through as many rows as it has parameters: they show no noise.
             exact = rows[distances[rows] == 0][: min(n_params, n - 1)]
             rows, factor = np.setdiff1d(rows, exact), 1.0

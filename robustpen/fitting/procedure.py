@@ -119,7 +119,7 @@ class Procedure:
 
     @property
     def _auto_penalty_scale(self) -> bool:
-        return self.penalty.scale == "auto" and self.penalty.uses_scale(self.loss.degree)
+        return self.penalty.scale == "auto" and self.penalty._needs_scale(self.loss)
 
     def _needs_scale(self, asked: bool) -> bool:
         return asked or self.loss.is_auto or self._auto_penalty_scale

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from robustpen.fitting.observed import Observed
-from robustpen.losses import MM, Loss, Squared, Trimmed, Tukey
+from robustpen.losses import Loss, Squared
 from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, StandardizedProblem, solve_path
 
@@ -19,10 +19,9 @@ _STARTS, _JUDGED_ROWS = 41, 2000
 def r_squared(observed: Observed, loss: Loss) -> float:
     """Return 1 less the fit's loss over that of the intercept alone; NaN if that is 0."""
     weights = np.ones(len(observed.y)) if observed.weights is None else observed.weights
-    if isinstance(loss, Trimmed) and observed.kept is not None:
-        loss, weights = Squared(), weights * observed.kept
-    elif isinstance(loss, MM):
-        loss = Tukey(loss.c)
+    if loss.trims:
+        weights = weights * observed.kept
+    loss = loss._plain
     rows = np.flatnonzero(weights)
     y, weights = observed.y[rows], weights[rows] / weights.max()
     u = np.ones(len(rows)) if observed.var_weights is None else observed.var_weights[rows]
@@ -37,7 +36,7 @@ def r_squared(observed: Observed, loss: Loss) -> float:
 
 
 def _location(y: np.ndarray, weights: np.ndarray, u: np.ndarray, loss: Loss) -> float:
-    if isinstance(loss, Squared):
+    if loss == Squared():
         return float(np.average(y, weights=weights * u))
     start = None
     if not loss.convex:

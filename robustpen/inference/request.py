@@ -15,7 +15,7 @@ from robustpen.data.messages import nearest, show
 from robustpen.fitting.observed import Observed
 from robustpen.inference.double_selection import Estimates, Inference
 from robustpen.inference.unpenalised import Coefficients, Regression
-from robustpen.losses import Loss, Squared, Trimmed
+from robustpen.losses import Loss, Squared
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
@@ -91,7 +91,7 @@ def prepared(
             f"keeps {n} rows, and has {unpenalised} such columns"
         )
     regression = Regression(
-        sample, Squared() if isinstance(loss, Trimmed) else loss, observed.rounding(), clusters
+        sample, Squared() if loss.trims else loss, observed.rounding(), clusters
     )
     ids = np.arange(p) if design.groups is None else design.groups.ids
     start = Coefficients(float(fit.intercepts[0]), fit.coef(0))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from robustpen import checks
 from robustpen.fitting.batch import FitJob, check_nestable, run_jobs
 from robustpen.fitting.options import seeded
 from robustpen.formula.namespaces import caller_namespace
-from robustpen.losses import ALL_LOSSES, LOSSES, Loss
+from robustpen.losses import LOSSES, Loss
 from robustpen.models import arguments
 from robustpen.models.base import Model
 from robustpen.models.shared_data import job_results, prepare, refuse_repeats
@@ -122,7 +122,7 @@ def _inner(model: Model, inner_cv: Any, outer: CVOptions) -> CVOptions:
 
 def _labelled_losses(losses: Any) -> dict[str, Loss]:
     if losses is None:
-        losses = list(LOSSES)
+        losses = [name for name, loss in LOSSES.items() if not loss.high_breakdown]
     elif isinstance(losses, (str, type)) or not isinstance(losses, Iterable):
         losses = [losses]
     if isinstance(losses, Mapping):
@@ -139,7 +139,7 @@ def _labelled_losses(losses: Any) -> dict[str, Loss]:
 
 def _loss(given: object) -> Loss:
     if isinstance(given, str):
-        return ALL_LOSSES[checks.choice("each of losses", given, ALL_LOSSES)]()
+        return LOSSES[checks.choice("each of losses", given, LOSSES)]()
     if not isinstance(given, Loss):
         raise TypeError(
             f"losses must hold names, or objects such as rp.losses.Huber(1.5), not {given!r}"
@@ -148,6 +148,6 @@ def _loss(given: object) -> Loss:
 
 
 def _long_label(loss: Loss) -> str:
-    shapes = {name: value for name, value in asdict(loss).items() if value != "auto"}
+    shapes = {name: value for name, value in loss._shapes.items() if value != "auto"}
     text = ", ".join(f"{name}={value:g}" for name, value in shapes.items())
     return f"{loss.name}({text})" if text else loss.name

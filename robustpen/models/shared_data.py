@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 from typing import Any
 
 from robustpen.fitting.batch import FinishedFit
-from robustpen.losses import ALL_LOSSES, Loss
+from robustpen.losses import LOSSES, Loss
 from robustpen.models import arguments, lassos
 from robustpen.models.base import FormulaInput, Model
 from robustpen.models.high_breakdown import LTSLasso, MMLasso
@@ -51,7 +51,7 @@ def prepare(
 
 
 def _refuse_shapes(caller: str, options: Iterable[str]) -> None:
-    owners = {shape.name: loss for loss in reversed(ALL_LOSSES.values()) for shape in fields(loss)}
+    owners = {shape.name: loss for loss in reversed(LOSSES.values()) for shape in fields(loss)}
     for name in options:
         if name in owners and caller == "compare":
             example = f"losses=[rp.losses.{owners[name].__name__}({name}=...)]"
@@ -60,7 +60,7 @@ def _refuse_shapes(caller: str, options: Iterable[str]) -> None:
 
 def job_results(model: Model, loss: Loss, done: FinishedFit, folds: CVOptions) -> FitResults:
     """Return the results of one job on all the rows of ``model``, as a fit of its loss's model."""
-    own = model._variant(_MODELS[loss.name], **asdict(loss))
+    own = model._variant(_MODELS[loss.name], **loss._shapes)
     return Model._results(own, done.fitted_path(own._procedure.sample), folds)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from robustpen.fitting.fitted_path import TunedModel
@@ -111,7 +110,7 @@ class Results(Summarised):
         """Return the loss and penalty in a few words."""
         shape = ", ".join(
             f"{name}={value:{'' if isinstance(value, bool) else '.4g'}}"
-            for name, value in asdict(self.loss).items()
+            for name, value in self.loss._shapes.items()
         )
         return f"{type(self.loss).__name__}({shape}), {self.penalty._label}"
 

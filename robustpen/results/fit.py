@@ -18,7 +18,6 @@ from robustpen.fitting.observed import Observed
 from robustpen.fitting.origin import Origin
 from robustpen.fitting.records import Contents, Description
 from robustpen.inference import conformal
-from robustpen.losses import Quantile, Trimmed
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.runner import check_options
 from robustpen.results.common import new_data
@@ -211,10 +210,10 @@ class FitResults(FitStatistics):
         trimmed squares they are 1 on the rows that are kept, and 0 on the others. With
         ``var_weights`` u, r is sqrt(u) times the residual.
         """
-        if isinstance(self.loss, Trimmed) and self._observed.kept is not None:
+        if self.loss.trims and self._observed.kept is not None:
             return self._by_row(self._observed.kept)
         resid = self._observed.pearson()
-        if isinstance(self.loss, Quantile):
+        if not self.loss.smooth:
             with np.errstate(over="ignore"):
                 resid = resid / (self.scale or 1.0)
         return self._by_row(self.loss.weight(resid))
@@ -403,7 +402,7 @@ class FitResults(FitStatistics):
         with single_blas_thread():
             inference = request.prepared(design, sample, self.loss, fit, self._observed, clusters)
             found = inference.run(wanted, n_jobs, progress)
-        if isinstance(self.loss, Trimmed):
+        if self.loss.trims:
             found = request.untrimmed(found, fit, self._observed)
         convergence.warn(found.unconverged)
         n_clusters = None if clusters is None else clusters.shape[0]

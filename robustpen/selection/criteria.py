@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import cache, singledispatch
-from statistics import NormalDist
+from functools import singledispatch
 
 import numpy as np
 
-from robustpen.losses import Loss, Quantile
+from robustpen.losses import Loss
 from robustpen.selection.alpha_search import AlphaSearch, Progress
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.sample import Sample
@@ -93,7 +92,7 @@ def criteria_at(
 
 
 def _deviances(path: Solutions, sample: Sample, loss: Loss, scale: float) -> np.ndarray:
-    return 2 * len(sample.used) * mean_losses(sample, path, loss) / dispersion(loss, scale)
+    return 2 * len(sample.used) * mean_losses(sample, path, loss) / loss._dispersion(scale)
 
 
 @singledispatch
@@ -104,25 +103,3 @@ def mean_losses(sample: Sample, path: Solutions, loss: Loss) -> np.ndarray:
 
 def _column_cost(name: str, n: int) -> float:
     return 2 if name == "aic" else math.log(n)
-
-
-def dispersion(loss: Loss, scale: float) -> float:
-    """Return E psi² / E psi' at normal noise: the unit in which a drop in loss is chi-squared.
-
-    It is scale² for least squares, and proportional to the scale for the check loss.
-    """
-    if isinstance(loss, Quantile):
-        normal = NormalDist()
-        return scale * loss.q * (1 - loss.q) / normal.pdf(normal.inv_cdf(loss.q))
-    z, mass = _half_normal()
-    psi = loss.psi(scale * z) / scale
-    # Stein's identity gives E psi' as E z psi. Both vanish for a loss that rejects every row.
-    slope = float(mass @ (z * psi))
-    return scale**2 * (float(mass @ psi**2) / slope if slope > 1e-100 else 1.0)
-
-
-@cache
-def _half_normal() -> tuple[np.ndarray, np.ndarray]:
-    """Return nodes and masses, log-spaced so that a narrow loss is resolved too."""
-    z = np.geomspace(1e-8, 10, 2000)
-    return z, z * np.exp(-(z**2) / 2)

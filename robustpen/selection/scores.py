@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpen import checks
-from robustpen.losses import Huber, Loss, Quantile, Squared
+from robustpen.losses import Loss, Quantile, Squared
 from robustpen.scale import CLIP_SCALES
 from robustpen.selection.custom_scores import called_scores, check_callable
 from robustpen.selection.sample import Sample
@@ -76,7 +75,8 @@ def path_scores(
     loss, factor = {"loss": (loss, 1), "mae": (Quantile(), 2), "mse": (Squared(), 2)}[score]
     shares = np.full(len(rows), 1 / len(rows)) if weights is None else weights / weights.sum()
     means, offset = np.zeros(len(path)), 0.0
-    limit = _clip_distance(loss, y_scale)
+    # Where the loss is linear, moving a far response closer takes a constant off its row.
+    limit = max(CLIP_SCALES * y_scale, loss._linear_beyond)
     for block, fitted in path.predict_in_blocks(sample.X, rows):
         y, fitted = (sample.whitened(v, rows[block]) for v in (sample.y[rows[block]], fitted))
         with np.errstate(over="ignore"):
@@ -90,10 +90,3 @@ def path_scores(
     if not np.isfinite(means).all():
         raise ValueError("the squared errors overflow; use a robust loss and score, or rescale y")
     return Scores(means, offset)
-
-
-def _clip_distance(loss: Loss, y_scale: float) -> float:
-    """Where the loss is linear, moving a far response closer takes a constant off its row."""
-    if not isinstance(loss, (Huber, Quantile)):
-        return math.inf
-    return max(CLIP_SCALES * y_scale, loss.width if isinstance(loss, Huber) else 0.0)

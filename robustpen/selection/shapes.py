@@ -28,8 +28,6 @@ from robustpen.solvers import Settings
 PILOT_DELTA = 0.1349
 #: The least residual scale, in robust scales of ``y``: what a perfect fit gets.
 LEAST_SCALE = 1e-4
-#: The widths to choose from, as multiples of the one that is 95% efficient at normal noise.
-WIDTHS = {"huber": (1.25, 1.0, 0.75, 0.5, 0.35, 0.22), "redescending": (1.3, 1.0, 0.8, 0.6)}
 #: A narrower width than 1 must lower the variance by 2 + 30 / n standard errors: these are too
 #: small in a small sample. With 2 alone, 3% of normal 25 x 3 samples get under 0.6 of their noise.
 EVIDENCE, SMALL_SAMPLE = 2.0, 30.0
@@ -130,7 +128,7 @@ class ShapeTuner:
         """Return ``loss`` with its shape chosen, and the residual scale that it rests on."""
         if self._constant:
             return loss.at_scale(self.scale), self.scale
-        if isinstance(loss, Huber):
+        if loss.convex:
             return loss.at_scale(self._best_width(loss, self.scale)), self.scale
         return self._best_redescending(loss)
 
@@ -146,7 +144,7 @@ class ShapeTuner:
 
     def _best_width(self, loss: Loss, scale: float) -> float:
         """Return the multiple of ``scale`` at which ``loss`` suits the pilot's residuals best."""
-        widths, slack = WIDTHS[loss.family], min(_SLACK_SLOPE * self._pilot.crowding, _MOST_SLACK)
+        widths, slack = loss._tuning_widths, min(_SLACK_SLOPE * self._pilot.crowding, _MOST_SLACK)
         pilot = self._pilot
         found = [pilot.variance(loss.at_scale((m + slack) * scale), scale / 2) for m in widths]
         usual, influence = found[widths.index(1.0)]

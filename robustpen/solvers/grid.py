@@ -71,4 +71,4 @@ def ridge_alpha(problem: StandardizedProblem, loss: Loss, l1_ratio: float) -> fl
         direction /= np.linalg.norm(direction)
         direction = unit * problem.gram_times(unit * direction)
         eigenvalue = float(np.linalg.norm(direction) * inverse.max() ** 2)
-    return eigenvalue * problem.usual_score(loss) / problem.y_unit
+    return eigenvalue * loss._usual_score(problem.y_unit) / problem.y_unit

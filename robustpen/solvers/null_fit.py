@@ -12,14 +12,11 @@ from robustpen.solvers.certificate.certificate import Certificate
 from robustpen.solvers.certificate.near_collinearity import weak_directions
 from robustpen.solvers.core.driver import Driver
 from robustpen.solvers.core.objective import Objective
-from robustpen.solvers.newton.huber_newton import HuberNewton
-from robustpen.solvers.newton.smooth_newton import SmoothNewton
 from robustpen.solvers.quantile.simplex import Simplex
-from robustpen.solvers.registry import MAX_ITER
+from robustpen.solvers.registry import MAX_ITER, unpenalised_solver
 from robustpen.solvers.solutions import SparseRows
 from robustpen.solvers.standardized import StandardizedProblem
 
-_SOLVERS = {"huber": HuberNewton, "quantile": Simplex, "redescending": SmoothNewton}
 # The null fit is solved as closely as the certificate asks at alpha = 0, relative to a usual score.
 _GRADIENT_UNIT = 1e-4
 # At equal efficiency, Tukey's cut-off is 3.5 times Huber's threshold.
@@ -63,8 +60,8 @@ def _fit(problem: StandardizedProblem, loss: Loss, free: np.ndarray) -> Restrict
     if not loss.convex and free.any():
         # The median is a robust start for the intercept alone; other columns need a robust fit.
         start = restricted_fit(problem, robust_pilot(loss), free).coef
-    solver = _SOLVERS[loss.family](objective)
-    unit = _GRADIENT_UNIT * problem.usual_score(loss)
+    solver = unpenalised_solver(loss, objective)
+    unit = _GRADIENT_UNIT * loss._usual_score(problem.y_unit)
     coef = solver.fit_unpenalised(free.astype(np.intc), start[free], unit)
     scores, value = Certificate(objective).scores(coef, solver.dual)
     products = problem.columns.products(scores)
@@ -94,7 +91,7 @@ def certificate_for(
     certificate = Certificate(objective)
     certificate.null_loss = null.loss
     certificate.null_gradient = max(
-        null.gradient.max(), LEAST_GRADIENT * problem.usual_score(loss) / problem.n
+        null.gradient.max(), LEAST_GRADIENT * loss._usual_score(problem.y_unit) / problem.n
     )
     l1 = problem.l1_factors() if l1 is None else l1
     certificate.least_factor = l1[l1 > 0].min() if l1.any() else 0.0
@@ -126,15 +123,15 @@ def null_fit(problem: StandardizedProblem, loss: Loss, l1: np.ndarray) -> NullFi
     """Return the start of the lasso path with factors ``l1``."""
     penalised = l1 > 0
     fit = restricted_fit(problem, loss, np.flatnonzero(problem.usable & ~penalised))
-    noise = SCORE_NOISE * (np.linalg.norm(fit.scores) + problem.usual_score(loss))
-    noise += _COEF_NOISE * (loss.degree - 1) * np.abs(fit.coef).sum()
+    noise = SCORE_NOISE * (np.linalg.norm(fit.scores) + loss._usual_score(problem.y_unit))
+    noise += _COEF_NOISE * loss.smooth * np.abs(fit.coef).sum()
     real = penalised & (fit.gradient > noise)
     ratios = np.divide(fit.gradient, l1, out=np.zeros(len(l1)), where=real)
     grouping = problem.grouping
     top = (ratios if grouping is None else grouping.lengths(SparseRows.of(ratios))).max()
     null = NullFit(fit.coef, fit.scores, float(top))
     # With groups, ties may leave the top a little high: only the simplex method finds the least.
-    if loss.degree != 1 or top == 0 or grouping is not None:
+    if loss.smooth or top == 0 or grouping is not None:
         return null
     key = ("tied", loss, l1.tobytes())
     if key not in problem.cache:

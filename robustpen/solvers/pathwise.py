@@ -83,8 +83,8 @@ def solve_path(
         run = _Run(net, np.array(alphas, dtype=float), begin, min(most, problem.p), pause)
         # Reweighting only frees columns, but it can push others out: so only its last step counts.
         run.lasso(limited=not penalty.is_concave)
-        for step in range(penalty.lla_steps if penalty.is_concave else 0):
-            run.reweight(penalty, limited=step == penalty.lla_steps - 1)
+        for step in range(penalty._reweightings):
+            run.reweight(penalty, limited=step == penalty._reweightings - 1)
         return run.solutions()
 
 

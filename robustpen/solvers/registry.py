@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 
 from robustpen.losses import Loss
+from robustpen.solvers.core.objective import Objective
 from robustpen.solvers.core.solver import Solver
+from robustpen.solvers.newton.huber_newton import HuberNewton
+from robustpen.solvers.newton.smooth_newton import SmoothNewton
 from robustpen.solvers.papers import option_checks
 from robustpen.solvers.papers.ecd import ExactCoordinates
 from robustpen.solvers.papers.irls import ReweightedCoordinates
@@ -117,10 +120,19 @@ METHODS = (
 )
 
 
+def methods_for(loss: Loss) -> list[Method]:
+    """Return the methods that can minimise ``loss``, the default first."""
+    return [method for method in METHODS if method.family == loss.family]
+
+
+def unpenalised_solver(loss: Loss, objective: Objective) -> Solver:
+    """Return the solver for a fit to a few columns without a penalty."""
+    return {"huber": HuberNewton, "quantile": Simplex}.get(loss.family, SmoothNewton)(objective)
+
+
 def credited_solver(name: str, loss: Loss, n_iter: np.ndarray) -> str:
     """Return the solver that found some fits, for which ``name`` was asked.
 
     One that took no step left the null fit as it was, and that is the default solver's work.
     """
-    default = next(method.name for method in METHODS if method.family == loss.family)
-    return name if n_iter.any() or name == "newton" else default
+    return name if n_iter.any() or name == "newton" else methods_for(loss)[0].name

@@ -9,7 +9,7 @@ from typing import Any
 from robustpen import checks
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
-from robustpen.solvers.registry import METHODS, Method
+from robustpen.solvers.registry import Method, methods_for
 
 SCREENING_RULES = ("adaptive", "strong", "none")
 
@@ -37,7 +37,7 @@ class Settings:
         self, loss: Loss, penalty: Penalty, groups: bool = False, signs: bool = False
     ) -> Method:
         """Return the method to use, or raise a ValueError that lists those that fit."""
-        reason, fitting = f"the {loss.name} loss", [m for m in METHODS if m.family == loss.family]
+        reason, fitting = f"the {loss.name} loss", methods_for(loss)
         for present, what, able in [
             (penalty.l1_ratio < 1, "a ridge part (l1_ratio < 1)", lambda m: m.takes_ridge),
             (groups, "penalty_groups", lambda m: m.takes_ridge and m.is_default),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robustpen.losses import Loss, Tukey
+from robustpen.losses import Loss
 from robustpen.scale import column_mads, spread, weighted_median
 from robustpen.solvers.column_storage import make_columns
 from robustpen.solvers.core.group_penalty import GroupPenalty
@@ -26,6 +26,8 @@ _LEAST_WEIGHT = 1e-200
 
 # Where a fold leaves a column under this share of its variance, it would be solved on a sliver.
 _LEAST_VARIANCE = 1e-4
+
+_WITH_CONJUGATE: dict[str, type[RowLoss]] = {"huber": HuberRows, "quantile": QuantileRows}
 
 
 class StandardizedProblem:
@@ -179,10 +181,6 @@ class StandardizedProblem:
         scaled = points._replace(values=np.abs(points.values) * self.size_ratios[points.indices])
         return scaled if self.grouping is None else self.grouping.root_mean_squares(scaled)
 
-    def usual_score(self, loss: Loss) -> float:
-        """Return the size of an ordinary row's score at the null fit."""
-        return 1.0 if loss.degree == 1 else min(self.y_unit, loss.width)
-
     def objective(
         self, loss: Loss, l1: np.ndarray, l2: np.ndarray, grouped: bool = True
     ) -> Objective:
@@ -190,11 +188,8 @@ class StandardizedProblem:
         lo, hi = (bound * self.root_w for bound in loss._bounds)
         if self.fitted is not None:
             lo, hi = np.where(self.fitted, lo, 0.0), np.where(self.fitted, hi, 0.0)
-        rows: RowLoss
-        if loss.convex:
-            rows = (QuantileRows if loss.degree == 1 else HuberRows)(lo, hi)
-        else:
-            rows = RedescendingRows(lo, hi, "tukey" if isinstance(loss, Tukey) else loss.name)
+        kind = _WITH_CONJUGATE.get(loss._kernel)
+        rows = kind(lo, hi) if kind else RedescendingRows(lo, hi, loss._kernel)
         # A column of zeros must not look unpenalised, or every scan would stop at it.
         bounds = np.where(self.usable, l1, 1.0)
         penalty = Penalty(bounds, l2, self.positive)

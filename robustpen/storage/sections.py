@@ -8,7 +8,7 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.records import Contents, Description
-from robustpen.losses import ALL_LOSSES, HIGH_BREAKDOWN, Loss
+from robustpen.losses import LOSSES, Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.criteria import CRITERIA
 from robustpen.selection.curve import RULES, UNPAIRED, CVCurve
@@ -90,7 +90,7 @@ def _version(contents: Contents) -> int:
     about, selection = contents.about, contents.selection
     options = about.groups, about.positive, about.var_weights_mean
     newer = (
-        about.loss.name in HIGH_BREAKDOWN
+        about.loss.high_breakdown
         or any(option is not None for option in options)
         or (selection is not None and selection[1].method == UNPAIRED)
     )
@@ -130,7 +130,7 @@ def _model_section(about: Description) -> dict[str, Any]:
     return {
         "loss": about.loss.name,
         # These are the public arguments of the loss, which no release may rename.
-        "shape": asdict(about.loss),
+        "shape": about.loss._shapes,
         "penalty": penalty.name,
         "l1_ratio": penalty.l1_ratio,
         "concavity": penalty.concavity,
@@ -201,13 +201,13 @@ def _groups(saved: Fields, width: int) -> PenaltyGroups:
 
 
 def _loss_and_penalty(model: Fields) -> tuple[Loss, Penalty]:
-    kind, shape = ALL_LOSSES[model.one_of("loss", tuple(ALL_LOSSES))], model.section("shape")
+    kind, shape = LOSSES[model.one_of("loss", tuple(LOSSES))], model.section("shape")
     automatic = model.values.get("penalty_scale") == "auto"
     try:
         loss = kind(
             **{
                 name: shape.value(name, bool) if isinstance(default, bool) else shape.number(name)
-                for name, default in asdict(kind()).items()
+                for name, default in kind()._shapes.items()
             }
         )
         penalty = Penalty(
@@ -219,7 +219,7 @@ def _loss_and_penalty(model: Fields) -> tuple[Loss, Penalty]:
         )
     except ValueError as error:
         raise Damage(str(error)) from error
-    require(not (automatic and penalty.uses_scale(loss.degree)), "penalty_scale is not a number")
+    require(not (automatic and penalty._needs_scale(loss)), "penalty_scale is not a number")
     return loss, penalty
 
 
@@ -285,7 +285,7 @@ def _observed(saved: Fields, about: Description) -> Observed:
         var_weights = saved.array("var_weights", "f", n)
         in_range = np.isfinite(var_weights) & (var_weights > 0)
         require(in_range.all(), "a variance weight is out of range")
-    if about.loss.name in HIGH_BREAKDOWN:
+    if about.loss.high_breakdown:
         kept, scale = saved.array("kept", "f", n), saved.number("scale")
         require(((kept >= 0) & (kept <= 1)).all() and scale >= 0, "kept or scale is out of range")
     return Observed(y, saved.array("fitted", "f", n), weights, kept, scale, var_weights)

@@ -8,7 +8,6 @@ from sklearn.metrics import make_scorer, mean_absolute_error, r2_score
 from sklearn.model_selection import GroupKFold, ShuffleSplit
 
 import robustpen as rp
-from robustpen.selection.criteria import dispersion
 from robustpen.selection.curve import CVCurve
 
 X, y, _ = rp.datasets.make_regression(48, 10, noise="t3", random_state=1)
@@ -177,7 +176,7 @@ def test_criteria_need_a_small_model():
 def test_dispersion_of_the_huber_loss(k):
     inside = 2 * stats.norm.cdf(k) - 1
     variance = inside - 2 * k * stats.norm.pdf(k) + k**2 * (1 - inside)
-    assert dispersion(rp.losses.Huber(3 * k), 3) == pytest.approx(9 * variance / inside, rel=1e-4)
+    assert rp.losses.Huber(3 * k)._dispersion(3) == pytest.approx(9 * variance / inside, rel=1e-4)
 
 
 @pytest.mark.parametrize("outliers", [0.0, 0.3])

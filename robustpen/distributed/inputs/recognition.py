@@ -47,7 +47,7 @@ def needs_memory(loss: Loss, penalty: Penalty, options: DesignOptions) -> str | 
     causes = {
         f"the {loss.name} loss": type(loss) not in (Huber, Squared, Quantile),
         f"penalty={penalty.name!r}": penalty.name != "lasso",
-        "the quantile loss with l1_ratio < 1": loss.degree == 1 and penalty.l1_ratio < 1,
+        "the quantile loss with l1_ratio < 1": not loss.smooth and penalty.l1_ratio < 1,
         "penalty_groups": options.penalty_groups is not None,
         "positive": options.positive is not False and options.positive is not None,
         "var_weights": options.var_weights is not None,

@@ -40,7 +40,7 @@ def null_fit(problem: BlockProblem, goal: Goal, least: bool) -> NullFit:
         problem.cache[rough] = _unpenalised_fit(problem, goal)
     if least and exact not in problem.cache:
         null = problem.cache[rough]
-        tied = goal.loss.degree == 1 and null.top > 0 and _may_be_tied(problem, goal, null)
+        tied = not goal.loss.smooth and null.top > 0 and _may_be_tied(problem, goal, null)
         problem.cache[exact] = _lower_tied_top(problem, goal, null) if tied else null
     return problem.cache.get(exact) or problem.cache[rough]
 
@@ -48,10 +48,10 @@ def null_fit(problem: BlockProblem, goal: Goal, least: bool) -> NullFit:
 def _unpenalised_fit(problem: BlockProblem, goal: Goal) -> NullFit:
     alone, l1 = intercept_fit(problem, goal.loss), problem.l1_factors()
     penalised = l1 > 0
-    noise = SCORE_NOISE * (alone.score_length + problem.usual_score(goal.loss))
+    noise = SCORE_NOISE * (alone.score_length + goal.loss._usual_score(problem.y_unit))
     if (problem.usable & ~penalised)[1:].any():
         # No gradient is longer than the scores, which are no longer than at the intercept's fit.
-        longest = 1.0 if goal.loss.degree == 1 else math.sqrt(2 * alone.optimality.objective)
+        longest = math.sqrt(2 * alone.optimality.objective) if goal.loss.smooth else 1.0
         alpha = 2 * (min(longest, goal.loss.width) + noise) / l1[penalised].min(initial=1.0)
         [fit] = solve_alphas(problem, goal, np.array([alpha]))
         real = fit.dual_norm * l1[penalised].max(initial=0.0) > noise

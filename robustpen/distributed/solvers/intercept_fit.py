@@ -9,7 +9,7 @@ import numpy as np
 from robustpen.distributed.blocks.products import products_with
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate, Optimality, Sums
-from robustpen.losses import Loss, Quantile
+from robustpen.losses import Loss
 from robustpen.scale import CLIP_SCALES
 from robustpen.solvers.null_fit import LEAST_GRADIENT, TIE
 
@@ -46,22 +46,18 @@ def _fit(problem: BlockProblem, loss: Loss) -> InterceptFit:
     (rows, w), units = problem.weighted_rows(), problem.units
     y, level = problem.values.y[rows], 0.0
     if units.intercept:
-        level = (
-            quantile_near(y, w, loss.q, 0.0)
-            if isinstance(loss, Quantile)
-            else _huber_level(y, w, loss)
-        )
+        level = _huber_level(y, w, loss) if loss.smooth else quantile_near(y, w, loss, 0.0)
     r = y - level
     scores, tied = null_scores(problem, loss, r, w)
     weighted = np.zeros((1, problem.X.shape[0]))
     weighted[0, rows] = w * scores
     products = products_with(problem.X, weighted, units.centres)[0] * units.inverse_norms
-    limit = max(CLIP_SCALES * problem.y_unit, 0.0 if loss.degree == 1 else loss.width)
+    limit = max(CLIP_SCALES * problem.y_unit, loss._linear_beyond)
     near, square = np.clip(r, -limit, limit), float(w @ scores**2)
     value, clipped = (float(w @ loss.value(each)) for each in (r, near))
     product, clipped_product = (float(w @ (scores * each)) for each in (r, near))
     sums = Sums(value, product, clipped, clipped_product, square, 0.0, 0.0)
-    least = LEAST_GRADIENT * problem.usual_score(loss) / problem.n
+    least = LEAST_GRADIENT * loss._usual_score(problem.y_unit) / problem.n
     floor = float(np.abs(products).max(initial=least))
     # Above the top of the grid, only the intercept has a condition left to meet.
     none, pull = np.zeros(1), np.array([w @ scores * units.intercept])
@@ -75,16 +71,16 @@ def null_scores(
     problem: BlockProblem, loss: Loss, r: np.ndarray, w: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the scores, and which rows are on the check loss's kink. Those share one score."""
-    scores, tied = loss.psi(r), (np.abs(r) <= TIE * problem.y_unit) & (loss.degree == 1)
+    scores, tied = loss.psi(r), (np.abs(r) <= TIE * problem.y_unit) & (not loss.smooth)
     scores[tied] = 0.0
     if tied.any() and problem.units.intercept:
         scores[tied] = -(w @ scores) / w[tied].sum()
     return scores, tied
 
 
-def quantile_near(y: np.ndarray, w: np.ndarray, q: float, start: float) -> float:
+def quantile_near(y: np.ndarray, w: np.ndarray, loss: Loss, start: float) -> float:
     """Return the quantile; of a whole interval of them, the one that the simplex method reaches."""
-    order = np.argsort(y)
+    order, q = np.argsort(y), loss._bounds[1]
     running = np.cumsum(w[order] / w.max())
     ends = np.searchsorted(running, q * running[-1] * np.array([1 - _EVEN, 1 + _EVEN]))
     return float(np.clip(start, *y[order[np.minimum(ends, len(y) - 1)]]))

@@ -13,7 +13,6 @@ from robustpen.distributed.blocks.graphs import added, compute, constant, merged
 from robustpen.distributed.blocks.matrix import BlockMatrix, tiles
 from robustpen.distributed.blocks.moments import Moments, column_moments
 from robustpen.distributed.blocks.row_values import RowValues, Strip, by_strip, row_counts
-from robustpen.losses import Loss
 from robustpen.selection.sample import Sample
 from robustpen.solvers.column_storage import check_norms
 from robustpen.solvers.standardized import response_scales
@@ -108,10 +107,6 @@ class BlockProblem:
     def l1_factors(self) -> np.ndarray:
         """Return the factors of the lasso's penalty, in the solvers' units."""
         return self.factors * self.size_ratios
-
-    def usual_score(self, loss: Loss) -> float:
-        """Return the size of an ordinary row's score at the null fit."""
-        return 1.0 if loss.degree == 1 else min(self.y_unit, loss.width)
 
     def weighted_rows(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the rows that have weight, each once, and their shares of it."""

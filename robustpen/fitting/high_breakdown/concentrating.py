@@ -75,7 +75,7 @@ class QuickFit:
         """Fit the lasso, and then each step of SCAD or MCP."""
         penalty = self.objective.penalty
         point = fit(point, alpha, self.objective.factors)
-        for _ in range(penalty.lla_steps if penalty.is_concave and alpha else 0):
+        for _ in range(penalty._reweightings if alpha else 0):
             factors = np.ones(self.problem.p)
             sizes = np.abs(point.slopes) * self.sample.scales[point.columns]
             factors[point.columns] = penalty.concave_factors(sizes, np.full_like(sizes, alpha), 2)

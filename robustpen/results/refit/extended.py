@@ -156,7 +156,7 @@ class RLM(robust_linear_model.RLM):
         # statsmodels starts each history that can end its iteration with infinity.
         steps = {"params": [np.inf, params], "weights": [np.inf, self.weights], "scale": [scale]}
         results.fit_history = {**steps, "iteration": 1}
-        norm = type(self.M).__name__
+        norm = getattr(self.M, "title", type(self.M).__name__)
         results.fit_options = {"cov": "H1", "scale_est": "fixed", "norm": norm, "conv": "weights"}
         return robust_linear_model.RLMResultsWrapper(results)
 

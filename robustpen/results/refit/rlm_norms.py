@@ -10,42 +10,26 @@ from statsmodels.robust import norms
 from robustpen import losses
 
 
-class _LossNorm(norms.RobustNorm):
-    def __init__(self, loss: losses.Loss) -> None:
-        self.loss = loss
+class LossNorm(norms.RobustNorm):
+    """A loss that statsmodels has no norm for."""
+
+    def __init__(self, loss: losses.Loss, scale: float) -> None:
+        self.loss, self.scale, self.title = loss, scale, loss.title
 
     def rho(self, z: Any) -> np.ndarray:
-        return self.loss.value(z)
+        return self.loss.value(np.multiply(z, self.scale)) / self.scale**2
 
     def psi(self, z: Any) -> np.ndarray:
-        return self.loss.psi(z)
+        return self.loss.psi(np.multiply(z, self.scale)) / self.scale
+
+    def psi_deriv(self, z: Any) -> np.ndarray:
+        return self.loss.psi_deriv(np.multiply(z, self.scale))
 
     def weights(self, z: Any) -> np.ndarray:
-        return self.loss.weight(z)
-
-
-class Exponential(_LossNorm):
-    """The exponential (Welsch) loss."""
-
-    def psi_deriv(self, z: Any) -> np.ndarray:
-        return self.loss.weight(z) * (1 - self.loss._squared_ratio(z))
-
-
-class Student(_LossNorm):
-    """Student's loss."""
-
-    def psi_deriv(self, z: Any) -> np.ndarray:
-        weight = self.loss.weight(z)
-        return weight * (2 * weight - 1)
+        return self.loss.weight(np.multiply(z, self.scale))
 
 
 def norm_of(loss: losses.Loss, scale: float) -> norms.RobustNorm:
     """Return the norm that equals ``loss``, up to a factor, for residuals divided by ``scale``."""
-    width = loss.width / scale
-    if isinstance(loss, losses.Huber):
-        return norms.HuberT(width)
-    if isinstance(loss, losses.Tukey):
-        return norms.TukeyBiweight(width)
-    if isinstance(loss, losses.Student):
-        return Student(losses.Student(1.0, width))
-    return Exponential(losses.Exponential(width**-2))
+    theirs = {"huber": norms.HuberT, "tukey": norms.TukeyBiweight}.get(loss._kernel)
+    return theirs(loss.width / scale) if theirs else LossNorm(loss, scale)

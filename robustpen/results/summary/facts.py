@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.records import Description
-from robustpen.losses import HIGH_BREAKDOWN
 from robustpen.penalties import Penalty
 from robustpen.results.summary.tables import number
 from robustpen.solvers.registry import credited_solver
@@ -34,12 +32,12 @@ def model_facts(about: Description) -> Facts:
 
     loss, penalty = about.loss, about.penalty
     found: Facts = [("Dep. Variable", about.response), ("Loss", loss.title)]
-    found += [shown(name, value) for name, value in asdict(loss).items()]
+    found += [shown(name, value) for name, value in loss._shapes.items()]
     if about.tuning_scale is not None:
-        label = "Trimmed fit's scale" if loss.name in HIGH_BREAKDOWN else "Out-of-fold scale"
+        label = "Trimmed fit's scale" if loss.high_breakdown else "Out-of-fold scale"
         found.append((label, number(about.tuning_scale)))
     found += penalty_facts(penalty)
-    if penalty.uses_scale(loss.degree):
+    if penalty._needs_scale(loss):
         found.append(shown("penalty_scale", penalty.scale))
     return found
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from robustpen.data.messages import listing
 from robustpen.fitting.records import Description
-from robustpen.losses import HIGH_BREAKDOWN
 from robustpen.results.summary.facts import model_facts
 from robustpen.results.summary.tables import Number, Report, Table, coefficient, facts
 
@@ -81,7 +80,7 @@ def inference_summary(
         tables.append(_group_table(groups[groups.df_num != 1]))
     for reason in reasons.unique():
         notes.append(f"NaN for {listing(reasons.index[reasons == reason].tolist())}: {reason}.")
-    if about.loss.name in HIGH_BREAKDOWN:
+    if about.loss.high_breakdown:
         notes.append(f"Only the {nobs:,} of {about.nobs:,} rows that the fit keeps are used.")
     if had_groups and n_clusters is None:
         notes.append(

@@ -67,7 +67,7 @@ class BlockCertificate(NamedTuple):
         if not (math.isfinite(sums.clipped_loss + sums.square) and np.isfinite(gradient).all()):
             return Optimality(objective, math.nan, math.nan)
         l1, l2, length = alpha * self.l1, alpha * self.l2, math.sqrt(sums.square)
-        rounding = _ROUNDING * float(np.abs(coef).sum()) * (self.loss.degree == 2)
+        rounding = _ROUNDING * float(np.abs(coef).sum()) * self.loss.smooth
         excess = np.abs(gradient) - l1
         violations = np.where(coef != 0, np.abs(gradient - l1 * np.sign(coef) - l2 * coef), excess)
         worst = max(float(violations.max()) - rounding - _ROUNDING * length, 0.0)
@@ -93,7 +93,7 @@ class BlockCertificate(NamedTuple):
         excess = np.maximum(s * np.abs(gradient[ridge]) - l1[ridge], 0.0)
         rest = np.where(ridge, terms, np.abs(terms)).sum() + (excess**2 / (2 * l2[ridge])).sum()
         error = 0.0
-        if self.loss.degree == 2:
+        if self.loss.smooth:
             rest += s * s * sums.square / 2
         else:
             error = min(2 * _ROUNDING * np.abs(coef).sum(), GAP_ERROR_SHARE * self.null_loss)

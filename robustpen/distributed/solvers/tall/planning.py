@@ -14,11 +14,11 @@ from robustpen.distributed.solvers.requests import Goal, WorkingSetTooLarge, sum
 from robustpen.distributed.solvers.tall.iterate import Iterate
 from robustpen.distributed.solvers.tall.row_pass import Probe
 from robustpen.distributed.solvers.tall.starts import RowSample
-from robustpen.losses import Loss
+from robustpen.losses import Loss, Squared
 from robustpen.scale import CLIP_SCALES
 
-# By the degree of the loss: the fewest rows for each working column that a step can do with.
-_LEAST_ROWS_PER_COLUMN = {1: 8, 2: 2}
+# The fewest rows for each working column that a step can do with, by whether the loss is smooth.
+_LEAST_ROWS_PER_COLUMN = {False: 8, True: 2}
 # The check loss samples this many rows for each column of the fit, and this many more. About half
 # of them are all the rows near the fit, which is three standard errors of the smoothed point.
 _CHECK_ROWS_PER_COLUMN, _MORE_CHECK_ROWS = 20, 200
@@ -37,12 +37,12 @@ _LEAST_SAMPLE_BYTES = 32e6
 
 def most_columns(problem: BlockProblem, loss: Loss) -> int:
     """Return the largest working set whose step fits in ``client_memory``."""
-    return int(math.sqrt(problem.X.client_memory / (8 * _LEAST_ROWS_PER_COLUMN[loss.degree])))
+    return int(math.sqrt(problem.X.client_memory / (8 * _LEAST_ROWS_PER_COLUMN[loss.smooth])))
 
 
 def step_bytes(n_columns: int, loss: Loss) -> float:
     """Return the ``client_memory`` that a working set of this size needs."""
-    return 8.0 * _LEAST_ROWS_PER_COLUMN[loss.degree] * (n_columns + 1) ** 2
+    return 8.0 * _LEAST_ROWS_PER_COLUMN[loss.smooth] * (n_columns + 1) ** 2
 
 
 class Batch(NamedTuple):
@@ -60,7 +60,7 @@ class PassPlan:
         self, whole: BlockProblem, goal: Goal, sample: RowSample, stream: int, n_problems: int
     ) -> None:
         self.goal, self.sample, self.stream = goal, sample, stream
-        self.is_huber, self.most = goal.loss.degree == 2, most_columns(whole, goal.loss)
+        self.is_huber, self.most = goal.loss.smooth, most_columns(whole, goal.loss)
         self.cells = whole.X.client_memory / 8
         self.sums = sums_allowance(whole) / n_problems
         self.room = max(self.cells, _LEAST_SAMPLE_BYTES / 8)
@@ -170,7 +170,7 @@ class PassPlan:
     def _grams(self, wanted: np.ndarray, m: int) -> np.ndarray:
         """Number the fits that make a Gram matrix: all that want one, or as many as fit."""
         places = np.flatnonzero(wanted)
-        room = max(1, int(self.sums / m**2)) if self.goal.loss.name != "squared" else 1
+        room = max(1, int(self.sums / m**2)) if self.goal.loss != Squared() else 1
         places = places[:: math.ceil(len(places) / room) or 1]
         numbers = np.full(len(wanted), -1, dtype=np.int64)
         numbers[places] = np.arange(len(places))

@@ -144,7 +144,7 @@ class _Path:
         free = np.flatnonzero(problem.usable & (alpha * self.certificate.l1 == 0))
         columns = np.union1d(point.columns, free)
         iterate = Iterate(alpha, point, columns, len(columns))
-        if self.goal.loss.degree == 2:
+        if self.goal.loss.smooth:
             return iterate
         iterate = replace(iterate, scale=scale, density=starts.sample.density(scale, problem.n))
         return replace(iterate, width=steps.first_width(iterate, problem.n))
