@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Integral, Real
+
+#: The most alphas, folds, resamples or quantiles: each is a whole fit, and a thousand are many.
+MOST_FITS = 100_000
 
 
 def number(
@@ -39,12 +43,17 @@ def positive_or_auto(name: str, value: object) -> float | str:
     return value
 
 
-def count(name: str, value: object, least: int = 1) -> int:
-    """Return ``value`` as an int of at least ``least``."""
+def count(name: str, value: object, least: int = 1, most: float = sys.maxsize) -> int:
+    """Return ``value`` as an int from ``least`` to ``most``.
+
+    A count that costs memory or time needs its own ``most``; the default suits one that only caps.
+    """
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
+    if int(value) > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {value}")
     return int(value)
 
 

@@ -11,6 +11,9 @@ import numpy as np
 from robustpen import checks
 from robustpen.losses import Loss
 
+# Each step is a whole fit, and the reweighting settles within ten or so.
+_MOST_LLA_STEPS = 10_000
+
 
 class Concave(NamedTuple):
     """A folded concave penalty at alpha = 1, as functions of the size t and the concavity a."""
@@ -93,7 +96,7 @@ class Penalty:
         checked = {
             "l1_ratio": checks.number("l1_ratio", self.l1_ratio, 0.0, 1.0, closed=True),
             "scale": checks.positive_or_auto("penalty_scale", self.scale),
-            "lla_steps": checks.count("lla_steps", self.lla_steps),
+            "lla_steps": checks.count("lla_steps", self.lla_steps, most=_MOST_LLA_STEPS),
             "concavity": self._checked_concavity(),
         }
         for field, value in checked.items():

@@ -15,7 +15,7 @@ from robustpen.data.design import Design, DesignOptions, Encoder, assemble, chec
 from robustpen.data.frames import check_unique, locate, needed_entries, own_index, to_pandas
 from robustpen.data.messages import listing, show
 from robustpen.data.new_rows import NewRows
-from robustpen.data.per_column.names import ColumnNames, ColumnsByName
+from robustpen.data.per_column.names import ColumnsByName
 from robustpen.data.rows import MissingRows, Rows, index_mismatch
 from robustpen.user_warnings import warn_user
 
@@ -158,9 +158,9 @@ def from_arrays(endog: Any, exog: Any, options: DesignOptions) -> Design:
     screen.numbers(y, lambda _: "endog (the response)")
     screen.numbers(X, lambda j: f"exog column {show(f'x{j + 1}' if labels is None else labels[j])}")
     screen.vectors(per_row)
-    n_given, kept = len(y), screen.kept()
+    n_given, (rows, kept) = len(y), screen.complete(rows)
     if kept is not None:
-        X, y, rows = matrices.take_rows(X, kept), y[kept], rows.take(kept)
+        X, y = matrices.take_rows(X, kept), y[kept]
         per_row = {name: values[kept] for name, values in per_row.items()}
 
     encoder = ArrayEncoder(X.shape[1], labels, matrices.columns_of_ones(X))
@@ -171,7 +171,6 @@ def from_arrays(endog: Any, exog: Any, options: DesignOptions) -> Design:
         X,
         y,
         per_row,
-        ColumnNames(X.shape[1], encoder.ones, lambda: encoder.names, encoder.aliases),
         options=options,
         intercept=options.fit_intercept,
         encoder=encoder,

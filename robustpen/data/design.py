@@ -14,6 +14,7 @@ from robustpen import checks
 from robustpen.data.matrices import Matrix, is_sparse
 from robustpen.data.messages import show
 from robustpen.data.new_rows import NewRows
+from robustpen.data.per_column.formula_terms import FormulaTerms
 from robustpen.data.per_column.names import ColumnNames
 from robustpen.data.per_column.penalty_factors import penalty_factors
 from robustpen.data.per_column.penalty_groups import PenaltyGroups, penalty_groups
@@ -101,6 +102,7 @@ class Design:
     nobs: int
     encoder: Encoder
     rows: Rows = field(repr=False)
+    columns: ColumnNames = field(repr=False)
     groups: PenaltyGroups | None = None
     #: Marks the slopes that are held at 0 or above.
     positive: np.ndarray | None = None
@@ -127,7 +129,7 @@ def assemble(
     X: Matrix,
     y: np.ndarray,
     per_row: Mapping[str, np.ndarray],
-    columns: ColumnNames,
+    terms: FormulaTerms | None = None,
     *,
     options: DesignOptions,
     intercept: bool,
@@ -138,8 +140,9 @@ def assemble(
     formula: str | None = None,
 ) -> Design:
     """Check the options of the columns and the complete rows, and label the whole."""
+    groups = penalty_groups(options.penalty_groups, ColumnNames(encoder, terms))
+    columns = ColumnNames(encoder, terms, groups)
     penalty_factor = penalty_factors(options.penalty_factor, columns)
-    groups = penalty_groups(options.penalty_groups, columns)
     positive = positive_mask(options.positive, columns, groups)
     weights, var_weights, mean = per_row.get("weights"), per_row.get("var_weights"), None
     if weights is not None:
@@ -166,6 +169,7 @@ def assemble(
         nobs=len(y) if weights is None else int(np.count_nonzero(weights)),
         encoder=encoder,
         rows=rows,
+        columns=columns,
         groups=groups,
         positive=positive,
         var_weights=var_weights,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import ctypes
 import os
 from contextlib import suppress
 from functools import cache
@@ -11,15 +11,23 @@ from pathlib import Path
 MAX_COLUMNS = 2_000_000
 #: A value and its row number, each held twice while a sparse design is put together.
 _ENTRY_BYTES = 32
+#: Where the system does not say: that of a large server, so that only absurd sizes are refused.
+_ASSUMED_MEMORY = 256 * 10**9
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @cache
 def memory() -> float:
-    """Bytes of memory in this machine or container; infinite where the system does not say."""
-    found = [math.inf]
+    """Bytes of memory in this machine or container."""
+    found = []
     with suppress(AttributeError, ValueError, OSError):
         found.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    if windows := getattr(ctypes, "windll", None):
+        # MEMORYSTATUSEX is 64 bytes. Its size goes in the first word, and the second is the total.
+        status = (ctypes.c_uint64 * 8)(64)
+        windows.kernel32.GlobalMemoryStatusEx(status)
+        found.append(status[1])
+    found = [size for size in found if size > 0] or [_ASSUMED_MEMORY]
     for path in _CONTAINER_LIMITS:
         with suppress(ValueError, OSError):
             found.append(int(Path(path).read_text()))

@@ -26,10 +26,12 @@ class Rows:
     labelled: bool
     parent: Rows | None = None
     positions: np.ndarray | None = None
+    #: If incomplete rows were dropped: a clause that says so, and names their columns.
+    dropped: str = ""
 
-    def take(self, positions: np.ndarray) -> Rows:
+    def take(self, positions: np.ndarray, dropped: str = "") -> Rows:
         """The rows at these positions."""
-        return Rows(self.index[positions], self.labelled, self, positions)
+        return Rows(self.index[positions], self.labelled, self, positions, dropped)
 
     def locate(self, name: str, values: Any) -> np.ndarray:
         """Positions in ``values`` of the rows in use. It may cover them, or an earlier stage."""
@@ -116,21 +118,23 @@ class MissingRows:
             )
         self.bad = rows if self.bad is None else self.bad | rows
 
-    def kept(self) -> np.ndarray | None:
-        """Positions of the complete rows; None if that is all of them. Warns if many are not."""
+    def complete(self, rows: Rows) -> tuple[Rows, np.ndarray | None]:
+        """The complete rows, and their positions unless that is all. Warns if many are not."""
         if self.bad is None:
-            return None
+            return rows, None
         lost, n = int(self.bad.sum()), len(self.bad)
         if lost == n:
             raise ValueError(
                 f"no rows are left: every row has a missing value (see {self._culprits()})"
             )
+        dropped = (
+            f"{lost:,} of {n:,} rows ({lost / n:.0%}) are dropped for missing values: "
+            f"{self._culprits()}. Fill these in or leave the columns out to keep the rows"
+        )
         if lost > NOTABLE_SHARE * n:
-            warn_user(
-                f"{lost:,} of {n:,} rows ({lost / n:.0%}) are dropped for missing values: "
-                f"{self._culprits()}. Fill these in or leave the columns out to keep the rows"
-            )
-        return np.flatnonzero(~self.bad)
+            warn_user(dropped)
+        kept = np.flatnonzero(~self.bad)
+        return rows.take(kept, dropped), kept
 
     def lacking(self) -> dict[str, int]:
         """How many values each column with gaps lacks."""

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robustpen import checks
-from robustpen.datasets.simulate import coefficients, draw_design, generator, make_regression
+from robustpen.datasets.simulate import (
+    check_size,
+    coefficients,
+    draw_design,
+    generator,
+    make_regression,
+)
 
 if TYPE_CHECKING:
     from robustpen.datasets.simulate import Sample, Seed
@@ -177,12 +183,13 @@ def make_gu(
     [0, 2, 4, 7, 9, 12, 15]
     """
     sparse = checks.choice("coef", coef, ("sparse", "decay")) == "sparse"
+    check_size(n, p)
     return make_regression(
         n,
         p,
         design=design,
         rho=rho,
-        coef=coef if sparse else math.exp(-1 / 20) * coefficients(coef, checks.count("p", p)),
+        coef=coef if sparse else math.exp(-1 / 20) * coefficients(coef, p),
         noise=noise,
         noise_scale=math.sqrt(2) if sparse and noise in ("normal", "t4") else 1.0,
         snr=None if sparse else 3,
@@ -238,7 +245,8 @@ def make_mai(
     [1.0, 1.0, -1.0, -1.0, 0.0]
     """
     size = checks.count("n_nonzero", n_nonzero, 0)
-    if size > checks.count("p", p):
+    check_size(n, p)
+    if size > p:
         raise ValueError(f"n_nonzero must be at most p = {p}, not {size}")
     return make_regression(
         n,

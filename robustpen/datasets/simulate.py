@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from robustpen import checks
+from robustpen.data.limits import check_memory
 
 if TYPE_CHECKING:
     from typing import TypeAlias
@@ -123,14 +124,20 @@ def generator(random_state: Seed) -> Generator:
     """Return the generator that ``random_state`` stands for."""
     if random_state is None or isinstance(random_state, np.random.Generator):
         return np.random.default_rng(random_state)
-    return np.random.default_rng(checks.count("random_state", random_state, 0))
+    return np.random.default_rng(checks.count("random_state", random_state, 0, math.inf))
+
+
+def check_size(n: int, p: int) -> None:
+    """Raise unless these are the counts of a design that fits in memory."""
+    check_memory(checks.count("n", n), checks.count("p", p), advice="lower n or p")
 
 
 def draw_design(
     rng: Generator, n: int, p: int, design: str, rho: float, row_df: float | None = None
 ) -> Array:
     """Draw ``n`` rows, normal or multivariate t, with the given correlation."""
-    X = rng.standard_normal((checks.count("n", n), checks.count("p", p)))
+    check_size(n, p)
+    X = rng.standard_normal((n, p))
     if checks.choice("design", design, ("ar", "compound")) == "compound":
         rho = checks.number("rho", rho, 0.0, 1.0, closed=True)
         X *= math.sqrt(1 - rho)

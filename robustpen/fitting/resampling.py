@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from robustpen import checks
+from robustpen.data.limits import check_memory
 from robustpen.fitting.batch import FitJob, check_nestable, run_jobs
 from robustpen.fitting.first_to_enter import FirstToEnter
 from robustpen.fitting.options import FitOptions, seeded
@@ -25,7 +26,7 @@ def resample(
     fraction: float,
 ) -> tuple[list[Solutions], list[np.ndarray], Unconverged]:
     """Return the fit on each subset, the subsets, and the count of unconverged fits."""
-    n_resamples = checks.count("n_resamples", n_resamples)
+    n_resamples = checks.count("n_resamples", n_resamples, most=checks.MOST_FITS)
     fraction = checks.number("fraction", fraction, 0.0, 1.0)
     check_nestable("cv", fit_options.cv_options)
     fit_options = replace(fit_options, cv_options=seeded(fit_options.cv_options))
@@ -48,8 +49,11 @@ def _subsets(
     rows = sample.used
     units, total, what = cv_options.units(rows)
     if total < 3 + paired:
-        raise ValueError(f"stability selection needs at least {3 + paired} {what}, not {total}")
+        raise cv_options.too_few(
+            f"stability selection needs at least {3 + paired} {what}, not {total}"
+        )
     size = min(max(2, int(total * fraction + 1e-9)), total - 1)
+    check_memory(len(rows), count, "the table of subsets", "lower n_resamples", 8 * fraction)
     # A stream of its own, as the bare seed also assigns rows to folds.
     rng = np.random.default_rng([cv_options.random_state, 1])
     parts = (rng.permutation(total)[units] // size for _ in range(count // (1 + paired)))

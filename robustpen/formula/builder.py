@@ -19,13 +19,13 @@ from robustpen.data.frames import (
     real_columns,
 )
 from robustpen.data.messages import nearest, show
-from robustpen.data.per_column.names import ColumnNames, ColumnsByName, Terms
+from robustpen.data.per_column.formula_terms import FormulaTerms
 from robustpen.data.rows import MissingRows
 from robustpen.formula.encoder import FormulaEncoder
 from robustpen.formula.expressions import Expression
 from robustpen.formula.factors import FactorValues, read
 from robustpen.formula.formula_data import FormulaData
-from robustpen.formula.layout import Layout, product_name
+from robustpen.formula.layout import Layout
 from robustpen.formula.pitfalls import warn_of_lost_powers
 from robustpen.formula.products import BasisBlock, multiply
 from robustpen.formula.terms import Sum, Term
@@ -59,17 +59,12 @@ def from_formula(
         variables.spellings,
     )
     X, encoder = _build(layout, sample)
+    labels = {f: each for f, each in variables.sources.items() if not isinstance(each, Expression)}
     design = assemble(
         X,
         sample.y,
         sample.per_row,
-        ColumnNames(
-            X.shape[1],
-            encoder.ones,
-            lambda: encoder.names,
-            lambda: _aliases(layout, variables, encoder.ones),
-            lambda: _terms(layout, encoder.ones),
-        ),
+        FormulaTerms(layout.terms, layout.names, encoder.ones, variables.spellings, labels),
         options=options,
         intercept=intercept,
         encoder=encoder,
@@ -133,7 +128,7 @@ class _ModelFrame:
         self.numbers = real_columns(self.table.frame, self.plain)
         column_checks.check_numbers(self.numbers, self.labels, variables.dotted)
         self.readings = {f: self._read(f, None) for f in used if f not in numeric}
-        kept = self._screen(missing).kept()
+        self.rows, kept = self._screen(missing).complete(self.rows)
         if kept is not None:
             self._keep(kept)
 
@@ -167,7 +162,7 @@ class _ModelFrame:
             self.readings[f].keep(kept)
         if self._learns(self.variables.response):
             self.y = self._response(usable)
-        self.y, self.numbers, self.rows = self.y[kept], self.numbers[kept], self.rows.take(kept)
+        self.y, self.numbers = self.y[kept], self.numbers[kept]
         self.per_row = {name: values[kept] for name, values in self.per_row.items()}
         self._screen("raise")
 
@@ -216,30 +211,3 @@ def _build(layout: Layout, sample: _ModelFrame) -> tuple[matrices.Matrix, Formul
     encoder = encoder.without(matrices.columns_of_ones(X))
     check_intercept_name(encoder.names)
     return matrices.drop_columns(X, encoder.ones), encoder
-
-
-def _columns_by_term(layout: Layout, ones: np.ndarray) -> dict[Term, list[int]]:
-    """The design columns of each term; one that became the intercept has none."""
-    by_term: dict[Term, list[int]] = {term: [] for term in layout.terms}
-    for j, old in enumerate(np.delete(np.arange(len(layout.terms)), ones).tolist()):
-        by_term[layout.terms[old]].append(j)
-    return by_term
-
-
-def _terms(layout: Layout, ones: np.ndarray) -> Terms:
-    """Each term under the name that patsy gives it, with its design columns."""
-    return [
-        (product_name([layout.spellings[f] for f in term]), columns)
-        for term, columns in _columns_by_term(layout, ones).items()
-    ]
-
-
-def _aliases(layout: Layout, variables: Variables, ones: np.ndarray) -> ColumnsByName:
-    """The design columns under each column name and each spelling of a term."""
-    found: dict[Hashable, list[int]] = {}
-    for term, columns in _columns_by_term(layout, ones).items():
-        found.update(dict.fromkeys(variables.aliases(term), columns))
-    remaining = np.delete(np.arange(len(layout.names)), ones).tolist()
-    new = {old: [j] for j, old in enumerate(remaining)}
-    found.update({name: new.get(old, []) for old, name in enumerate(layout.names)})
-    return found

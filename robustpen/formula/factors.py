@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.data.frames import kind, own_index, real_column
+from robustpen.data.limits import check_expansion
 from robustpen.data.matrices import real_array
 from robustpen.data.messages import listing, show
 from robustpen.data.rows import MissingRows, index_mismatch
@@ -72,6 +74,7 @@ class FactorValues:
             from patsy.util import SortAnythingKey
 
         if self.levels is not None:
+            check_expansion(operator.length_hint(self.levels))
             levels = [v.item() if isinstance(v, np.generic) else v for v in self.levels]
             if len(set(levels)) < len(levels):
                 raise ValueError(f"{self.name} lists a level twice")

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 import numpy as np
 
 from robustpen.data.limits import check_expansion
+from robustpen.data.per_column.formula_terms import product_name
 from robustpen.formula.contrasts import code_levels, side_by_side
 from robustpen.formula.expressions import Expression
 from robustpen.formula.factors import Factor, FactorValues
@@ -124,11 +125,6 @@ class Layout:
     def _name(self, term: Term, names: Sequence[Hashable]) -> None:
         self.names.append(product_name(names))
         self.terms.append(term)
-
-
-def product_name(names: Sequence[Hashable]) -> Hashable:
-    """Return the name of a product of columns or factors; one alone keeps its own label."""
-    return names[0] if len(names) == 1 else ":".join(map(str, names))
 
 
 def _without_redundancy(bucket: list[Term], numeric: Term) -> Iterator[Block]:

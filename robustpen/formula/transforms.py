@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from robustpen.warning_filters import keeping_filters
 
 #: SciPy evaluates a spline in a buffer of 20 numbers, and a higher degree writes past its end.
 MAX_SPLINE_DEGREE = 19
+#: A cubic spline solves a dense system of this order, in some seconds and a gigabyte.
+_MOST_SPLINE_DF = 5000
 
 
 def is_stateful(function: Any) -> bool:
@@ -70,6 +73,9 @@ class Transform:
 
     def _learn_and_transform(self, args: list[Any], kwargs: dict[str, Any]) -> Any:
         if self.learns:
+            df = kwargs.get("df", args[1] if len(args) > 1 else None)
+            if _is_patsys(self.worker) and isinstance(df, Real) and df > _MOST_SPLINE_DF:
+                raise ValueError(f"df must be at most {_MOST_SPLINE_DF:,}, not {df}")
             self.worker.memorize_chunk(*args, **kwargs)
             self.worker.memorize_finish()
             self.state.update({key: _portable(v) for key, v in vars(self.worker).items()})

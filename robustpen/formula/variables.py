@@ -17,7 +17,7 @@ from robustpen.formula.expressions import Expression
 from robustpen.formula.formula_data import FormulaData
 from robustpen.formula.namespaces import unknown_name
 from robustpen.formula.pitfalls import BAR_ADVICE, check_bitwise
-from robustpen.formula.terms import Expander, Sum, Term, is_code, parse
+from robustpen.formula.terms import Expander, Sum, is_code, parse
 
 _WORDS = re.compile(r"""(["'])(.*?)\1|(\w+)""")
 
@@ -61,15 +61,6 @@ class Variables:
         except RecursionError:
             raise ValueError("the formula is nested too deeply") from None
         self.lost_powers = expander.lost_powers
-
-    def aliases(self, term: Term) -> list[Hashable]:
-        """The names by which a user may refer to a term."""
-        names = [str(self.spellings[f]) for f in term]
-        found: list[Hashable] = [":".join(names), ":".join(reversed(names))]
-        source = self.sources[term[0]]
-        if len(term) == 1 and not isinstance(source, Expression):
-            found += [source, spelling(source), spelling(source).replace("'", '"')]
-        return found
 
     def code_of(self, f: int) -> str:
         """How a factor is written inside other code."""

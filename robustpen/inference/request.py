@@ -6,12 +6,10 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from robustpen import checks
 from robustpen.data.design import Design
-from robustpen.data.messages import nearest, show
 from robustpen.fitting.observed import Observed
 from robustpen.inference.double_selection import Estimates, Inference
 from robustpen.inference.unpenalised import Coefficients, Regression
@@ -28,30 +26,15 @@ _DEEPEST_CUT, _ORDINARY = 0.6745, 5.0
 
 
 def wanted_columns(design: Design, columns: Any) -> np.ndarray:
-    """Return the positions of the columns that are named, or those of a named group."""
-    names = design.names
+    """Return the positions of the columns that are named, or those of a named group or term."""
     if columns is None:
-        if not len(names):
+        if not len(design.names):
             raise ValueError("inference is about slopes, and the model has no columns")
-        return np.arange(len(names))
-    one = not pd.api.types.is_list_like(columns) or (
-        isinstance(columns, tuple) and columns in names
-    )
-    places: dict[Any, list[int]] = {}
-    if design.groups is not None:
-        for j, group in enumerate(design.groups.ids):
-            places.setdefault(design.groups.names[group], []).append(j)
-    places |= {name: [j] for j, name in enumerate(names)}
-    found = []
-    for name in [columns] if one else columns:
-        if name == "Intercept" and name not in places:
-            raise ValueError("inference is about slopes: leave 'Intercept' out of columns")
-        if not pd.api.types.is_hashable(name) or name not in places:
-            raise ValueError(f"columns holds the unknown {show(name)}{nearest(name, places)}")
-        found += places[name]
-    if not found:
+        return np.arange(len(design.names))
+    found = design.columns.shown(columns, intercept=False)
+    if not len(found):
         raise ValueError("columns is empty: name at least one, or give None for all")
-    return np.array(list(dict.fromkeys(found)))
+    return found
 
 
 def cluster_rows(

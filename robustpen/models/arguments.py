@@ -11,6 +11,7 @@ import pandas as pd
 
 from robustpen import checks
 from robustpen.data.design import Design
+from robustpen.data.frames import check_unique
 from robustpen.data.matrices import real_vector
 from robustpen.data.messages import listing, nearest
 from robustpen.fitting.options import FitOptions
@@ -129,7 +130,7 @@ def make_cv_options(
     if isinstance(cv, Iterable) and not isinstance(cv, (str, bytes)) and not _is_pairs(cv):
         cv = design.align("cv", cv)
     groups = None if groups is None else design.align("groups", groups)
-    return CVOptions(splitter_for(design, cv), groups, random_state)
+    return CVOptions(splitter_for(design, cv), groups, random_state, design.rows.dropped)
 
 
 def _is_pairs(cv: Any) -> bool:
@@ -141,14 +142,18 @@ def _is_pairs(cv: Any) -> bool:
 def make_start(design: Design, start_params: Any) -> Start:
     """Return the intercept and slopes from values that are ordered or named like ``params``."""
     first = int(design.fit_intercept)
-    if isinstance(start_params, Mapping):
-        start_params = pd.Series(start_params, dtype=float)
     if isinstance(start_params, pd.Series) and not isinstance(start_params.index, pd.RangeIndex):
-        names = design.names.insert(0, "Intercept") if first else design.names
-        unknown = start_params.index[~start_params.index.isin(names)]
-        if len(unknown):
-            raise ValueError(f"start_params names columns that the model lacks: {listing(unknown)}")
-        start_params = start_params.reindex(names, fill_value=0.0)
+        check_unique(start_params.index, "start_params")
+        start_params = start_params.to_dict()
+    if isinstance(start_params, Mapping):
+        named, start_params = start_params, np.zeros(first + design.X.shape[1])
+        for name in design.columns.widest_first("start_params", named):
+            if own := design.columns.known.get(name):
+                start_params[np.add(own, first)] = named[name]
+            elif first:
+                start_params[0] = named[name]
+            else:
+                raise design.columns.unknown("start_params", name)
     values = real_vector(start_params, "start_params")
     wanted = first + design.X.shape[1]
     if len(values) != wanted:

@@ -61,7 +61,7 @@ class Model(ABC):
     l1_ratio : float
         The elastic-net mix: 1 is the lasso and 0 is ridge.
     penalty_factor : array_like or dict, optional
-        By position, or by column or term name. 0 leaves a column unpenalised.
+        By position, or by the name of a column, term or group. 0 leaves a column unpenalised.
     penalty_groups : "terms", array_like or dict, optional
         Columns that are selected together: each term of the formula, those with the same label,
         or the column and term names under each key, the rest being groups of one. A group of

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from robustpen import checks
 from robustpen.fitting.batch import FitJob, run_jobs
 from robustpen.fitting.options import seeded
 from robustpen.formula.namespaces import caller_namespace
@@ -80,6 +82,7 @@ def quantile_process(
 
 
 def _levels(q: Any) -> list[float]:
+    checks.count("the length of q", operator.length_hint(q), 0, checks.MOST_FITS)
     if isinstance(q, np.ndarray):
         q = q.tolist()
     given = list(q) if isinstance(q, Iterable) and not isinstance(q, str) else [q]

@@ -6,9 +6,9 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
-from numbers import Integral
 from typing import Any, TypeVar
 
+from robustpen import checks
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.cancellation import cancel_on
 from robustpen.parallel.progress import ProgressBar
@@ -17,14 +17,15 @@ from robustpen.warning_filters import ignoring, keeping_filters
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+# Far above the cores of any cluster on which folds would run.
+_MOST_JOBS = 100_000
+
 _thread = threading.local()
 
 
 def check_options(n_jobs: object, progress: object) -> None:
     """Raise unless these are values that :class:`Runner` takes."""
-    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)):
-        raise TypeError(f"n_jobs must be a whole number or None, not {n_jobs!r}")
-    if n_jobs == 0:
+    if n_jobs is not None and checks.count("n_jobs", n_jobs, -_MOST_JOBS, _MOST_JOBS) == 0:
         raise ValueError("n_jobs must not be 0: give a count, or -1 for all cores")
     if not isinstance(progress, (bool, str)) or progress not in (True, False, "auto"):
         raise ValueError(f"progress must be True, False or 'auto', not {progress!r}")

@@ -354,7 +354,7 @@ class FitResults(FitStatistics):
         Parameters
         ----------
         columns : list, optional
-            Names of columns, or of ``penalty_groups``. The default is every column.
+            Names of columns, terms or ``penalty_groups``. The default is every column.
         cov_type : {"HC", "cluster"}
             Rows are independent, whatever their variances; or only their ``groups`` are.
         groups : array_like, optional

@@ -159,7 +159,7 @@ class QuantileProcessResults(FitCollection):
         Parameters
         ----------
         columns : list, optional
-            Names from ``params``. The default is the columns that most quantiles select.
+            Columns, terms or groups. The default is the columns that most quantiles select.
         max_columns : int
             The most panels, unless ``columns`` is given.
         ci : float, optional

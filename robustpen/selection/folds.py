@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen import checks
+from robustpen.data.limits import check_memory
 from robustpen.selection.sample import Sample
 
 
@@ -38,17 +39,19 @@ class CVOptions:
     cv: Any = DEFAULT_CV
     groups: np.ndarray | None = None
     random_state: Any = 0
+    #: ``Rows.dropped`` of the design.
+    dropped: str = ""
 
     def __post_init__(self) -> None:
         if isinstance(self.cv, (str, bytes)) or not (is_count(self.cv) or _has_splits(self.cv)):
             raise TypeError(f"cv must be a count, fold labels or a splitter, not {self.cv!r}")
         if is_count(self.cv):
-            checks.count("cv", self.cv, 2)
+            checks.count("cv", self.cv, 2, checks.MOST_FITS)
         elif self.groups is not None and not hasattr(self.cv, "split"):
             raise ValueError("groups needs a count or a splitter as cv, not ready-made folds")
         seed = self.random_state
         if not (seed is None or isinstance(seed, (np.random.Generator, np.random.RandomState))):
-            checks.count("random_state", seed, 0)
+            checks.count("random_state", seed, 0, np.inf)
 
     @property
     def is_default(self) -> bool:
@@ -58,6 +61,8 @@ class CVOptions:
     def split(self, sample: Sample) -> list[Split]:
         """Return the splits that have weight on both sides."""
         if len(sample.used) < 2:
+            if self.dropped:
+                raise ValueError(f"only 1 row is left to fit, since {self.dropped}")
             raise ValueError(
                 "cross-validation, which also tunes 'auto' options, needs at least 2 rows with "
                 "positive weight, but there is 1 sample; give alpha and the shape as numbers"
@@ -73,8 +78,14 @@ class CVOptions:
         ]
         splits = [split for split in splits if len(split.train) and len(split.test)]
         if not splits:
-            raise ValueError("cv gives no fold with both training and test rows of positive weight")
+            raise self.too_few(
+                "cv gives no fold with both training and test rows of positive weight"
+            )
         return splits
+
+    def too_few(self, problem: str) -> ValueError:
+        """Return the error for too few rows, which names any missing values that cost some."""
+        return ValueError(f"{problem}; {self.dropped}" if self.dropped else problem)
 
     def units(self, rows: np.ndarray) -> tuple[np.ndarray, int, str]:
         """Number what is drawn as a whole, rows or groups; also return their count and name."""
@@ -87,7 +98,7 @@ class CVOptions:
         """Assign the rows, or their groups, at random to folds of equal count."""
         units, count, what = self.units(rows)
         if self.cv > count and not isinstance(self.cv, _DefaultCount):
-            raise ValueError(f"cv={self.cv} asks for more folds than the {count} {what}")
+            raise self.too_few(f"cv={self.cv} asks for more folds than the {count} {what}")
         seed = self.random_state
         rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
         return (rng.permutation(count) % int(self.cv))[units]
@@ -119,6 +130,7 @@ def _codes(name: str, labels: np.ndarray) -> np.ndarray:
 
 
 def _by_label(rows: np.ndarray, codes: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    check_memory(len(rows), int(codes.max()) + 1, "the table of folds", "use fewer folds")
     return [(rows[codes != code], rows[codes == code]) for code in range(codes.max() + 1)]
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -42,7 +43,7 @@ class GridOptions:
 
     def __post_init__(self) -> None:
         if self.n_alphas is not None:
-            checks.count("n_alphas", self.n_alphas)
+            checks.count("n_alphas", self.n_alphas, most=checks.MOST_FITS)
         if self.alpha_min_ratio is not None:
             checks.number("alpha_min_ratio", self.alpha_min_ratio, 0.0, 1.0)
         if self.max_features is not None:
@@ -101,6 +102,7 @@ def _units_ratio(problem: StandardizedProblem) -> float:
 
 
 def _decreasing(values: Any) -> np.ndarray:
+    checks.count("the length of alphas", operator.length_hint(values), 0, checks.MOST_FITS)
     try:
         alphas = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError) as error:

@@ -29,7 +29,7 @@ def default_grid(
     alpha_min_ratio: float | None = None,
 ) -> np.ndarray:
     """Return log-spaced alphas from ``top`` down to 0.05 of it where p > n, else 0.001."""
-    n_alphas = checks.count("n_alphas", n_alphas)
+    n_alphas = checks.count("n_alphas", n_alphas, most=checks.MOST_FITS)
     if alpha_min_ratio is None:
         alpha_min_ratio = WIDE_RATIO if problem.p > problem.n else TALL_RATIO
     ratio = checks.number("alpha_min_ratio", alpha_min_ratio, 0.0, 1.0)

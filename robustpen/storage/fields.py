@@ -87,6 +87,12 @@ class Fields:
         require(length in (None, len(array)), f"{what} has {len(array)} values, not {length}")
         return array
 
+    def finite(self, name: str, length: int | None = None) -> np.ndarray:
+        """Return a vector of floats, none of them NaN or infinite."""
+        array = self.array(name, "f", length)
+        require(np.isfinite(array).all(), f"the array {self.prefix}{name} is not finite")
+        return array
+
     def _check(self, name: str, condition: bool) -> None:
         if not condition:
             raise Damage(f"{self.prefix}{name} cannot be {self.values[name]!r:.60}")

@@ -236,6 +236,7 @@ def _solutions(saved: Fields, about: Description) -> Solutions:
     figures: dict[str, Any] = {
         field: saved.array(name, kind, len(alphas)) for name, field, kind in _PER_ALPHA
     }
+    saved.finite("intercept")
     return Solutions(
         **figures,
         slopes=_slopes(saved, len(alphas), width),
@@ -255,7 +256,7 @@ def _slopes(saved: Fields, n_alphas: int, width: int) -> SparseRows:
     offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)
     columns = saved.array("columns", "i", offsets[-1])
     require(((columns >= 0) & (columns < width)).all(), "a slope's column is out of range")
-    slopes = SparseRows(offsets, columns.astype(np.intc), saved.array("slopes", "f", offsets[-1]))
+    slopes = SparseRows(offsets, columns.astype(np.intc), saved.finite("slopes", offsets[-1]))
     places = np.sort(slopes.row_of_entry() * np.int64(width) + columns)
     require(np.diff(places).all(), "a column has two slopes at one alpha")
     return slopes
@@ -280,6 +281,10 @@ def _observed(saved: Fields, about: Description) -> Observed:
         require((np.isfinite(weights) & (weights >= 0)).all(), "a weight is out of range")
     used = n if weights is None else np.count_nonzero(weights)
     require(used == about.nobs, "nobs is not the number of rows with positive weight")
+    # A row without weight may hold values whose prediction overflows.
+    fitted = saved.array("fitted", "f", n)
+    counted = fitted if weights is None else fitted[weights > 0]
+    require(np.isfinite(counted).all(), "a fitted value is not finite")
     kept = scale = var_weights = None
     if about.var_weights_mean is not None:
         var_weights = saved.array("var_weights", "f", n)
@@ -288,7 +293,7 @@ def _observed(saved: Fields, about: Description) -> Observed:
     if about.loss.high_breakdown:
         kept, scale = saved.array("kept", "f", n), saved.number("scale")
         require(((kept >= 0) & (kept <= 1)).all() and scale >= 0, "kept or scale is out of range")
-    return Observed(y, saved.array("fitted", "f", n), weights, kept, scale, var_weights)
+    return Observed(y, fitted, weights, kept, scale, var_weights)
 
 
 def _selection_section(choice: AlphaChoice) -> Section:
@@ -324,7 +329,7 @@ def _folds_section(folds: FoldFits) -> Section:
 
 
 def _folds(saved: Fields, about: Description, observed: Observed) -> FoldFits:
-    intercepts, n = saved.array("intercept", "f"), len(about.index)
+    intercepts, n = saved.finite("intercept"), len(about.index)
     fold, resid = saved.array("fold", "i", n), saved.array("resid", "f", n)
     held_out = np.flatnonzero(fold >= 0)
     complete = not len(held_out) or np.array_equal(held_out, observed.used)

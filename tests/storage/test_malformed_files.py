@@ -204,3 +204,18 @@ def test_fuzzed_code_is_refused_or_means_what_python_does(seed):
             assert repr(result) == repr(expected), code
             agreed += 1
     assert agreed > 200
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+@pytest.mark.parametrize(
+    "name",
+    [f"{part}/{array}" for part in ("fit", "path", "folds") for array in ("slopes", "intercept")]
+    + ["rows/fitted"],
+)
+def test_a_coefficient_or_fitted_value_that_is_not_finite_is_damage(name, value):
+    X, y, _ = rp.datasets.make_regression(30, 2, coef=[3, -2])
+    document, members = unpack(to_bytes(rp.LeastSquaresLasso(y, X).fit_cv(n_alphas=3)))
+    array = np.load(io.BytesIO(members[f"{name}.npy"]))
+    array[-1] = value
+    with pytest.raises(ValueError, match="not finite"):
+        load_edited(document, members | {f"{name}.npy": npy(array)})

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,10 @@ import pandas as pd
 from robustpen.caching import cached_property
 from robustpen.data.frames import check_unique, to_pandas
 from robustpen.data.messages import listing, nearest, show
+from robustpen.data.per_column.formula_terms import FormulaTerms
 
 #: The design columns that each name stands for.
 ColumnsByName = Mapping[Hashable, Sequence[int]]
-#: The name and the design columns of each term of a formula.
-Terms = list[tuple[Hashable, list[int]]]
 
 
 class _AnySpacing(ColumnsByName):
@@ -44,27 +43,65 @@ class _AnySpacing(ColumnsByName):
 
 @dataclass(frozen=True, eq=False)
 class ColumnNames:
-    """Names are costly for a wide design, so each kind is made only when an option needs it."""
+    """Resolves the names of columns, terms and groups, in that order of precedence.
 
-    n_columns: int
-    #: Positions, among the columns as given, of those that became the intercept.
-    ones: np.ndarray
-    labels: Callable[[], pd.Index]
-    aliases: Callable[[], ColumnsByName]
-    #: None without a formula.
-    terms: Callable[[], Terms] | None = None
+    Names are costly for a wide design, so they are made only when an option needs them.
+    """
+
+    encoder: Any
+    terms: FormulaTerms | None = None
+    #: The design's ``PenaltyGroups``, if it has any.
+    groups: Any = None
 
     @cached_property
     def known(self) -> ColumnsByName:
-        """The columns under each column's name and each spelling of a term."""
-        return self.aliases() if self.terms is None else _AnySpacing(self.aliases())
+        """The design columns under each name."""
+        found = self._by_group() | (self.terms or self.encoder).aliases()
+        return found if self.terms is None else _AnySpacing(found)
+
+    def _by_group(self) -> dict[Hashable, list[int]]:
+        found: dict[Hashable, list[int]] = {}
+        for j, group in enumerate(() if self.groups is None else self.groups.ids):
+            found.setdefault(self.groups.names[group], []).append(j)
+        return found
+
+    def shown(self, given: Any, intercept: bool) -> np.ndarray:
+        """Return the positions that a result's ``columns`` name, with -1 for any ``intercept``.
+
+        Results report by group, so here a group comes before a term of the same name.
+        """
+        groups, found = self._by_group(), list[int]()
+        for name in self.listed(given):
+            if not _hashable(name) or (name not in self.known and name != "Intercept"):
+                raise ValueError(
+                    f"columns holds the unknown {show(name)}{nearest(name, self.known)}"
+                )
+            by_group = name in groups and name not in self.encoder.names
+            own = groups[name] if by_group else self.known.get(name)
+            if not own and not intercept:
+                raise ValueError(f"there is no slope to report: leave {show(name)} out of columns")
+            found += own or [-1]
+        return np.array(list(dict.fromkeys(found)), dtype=np.intp)
 
     def unknown(self, option: str, name: object) -> ValueError:
         """Return the error for a name that is not in the model."""
+        kinds = "column or term" if self.groups is None else "column, term or group"
         return ValueError(
-            f"{option} names {show(name)}, which is not a column or term of the model"
+            f"{option} names {show(name)}, which is not a {kinds} of the model"
             + nearest(name, self.known)
         )
+
+    def positions(self, option: str, given: Any) -> np.ndarray:
+        """Return the slopes that one name or several stand for: each once, in the order named."""
+        found = (j for name in self.listed(given) for j in self.columns_of(option, name))
+        return np.array(list(dict.fromkeys(found)), dtype=np.intp)
+
+    def widest_first(self, option: str, names: Iterable[Hashable]) -> list[Hashable]:
+        """Check the keys of a dict, and order them so that a column overrides its term or group."""
+        for name in names:
+            if name not in self.known and name != "Intercept":
+                raise self.unknown(option, name)
+        return sorted(names, key=lambda name: -len(self.known.get(name, ())))
 
     def listed(self, given: Any) -> list[Any]:
         """Return one name, or several, as a list. A tuple may be the name of a column."""
@@ -86,22 +123,25 @@ class ColumnNames:
         if not isinstance(given, pd.Series):
             return False
         positional = given.index.equals(pd.RangeIndex(len(given)))
-        return not positional or all(label in self.known for label in given.index)
+        # A Series with a value for each column does not name groups that happen to be numbered.
+        whole = len(given) >= self.encoder.n_columns
+        known = (replace(self, groups=None) if whole else self).known
+        return not positional or all(label in known for label in given.index)
 
     def one_each(self, option: str, given: Any, otherwise: str) -> tuple[list[Any], list[Any]]:
         """Return a value for each column, and any that were given for the columns of ones."""
         if self.is_by_name(given):
             return self._aligned(option, given)
-        values = list(to_pandas(given))
-        if len(values) == self.n_columns:
+        values, n_columns, ones = list(to_pandas(given)), self.encoder.n_columns, self.encoder.ones
+        if len(values) == n_columns:
             return values, []
-        if len(values) != self.n_columns + self.ones.size:
+        if len(values) != n_columns + ones.size:
             raise ValueError(
                 f"{option} has length {len(values)}, but the design has "
-                f"{self.n_columns + self.ones.size} columns; give one for each, or {otherwise}"
+                f"{n_columns + ones.size} columns; give one for each, or {otherwise}"
             )
-        slopes = np.delete(np.arange(len(values)), self.ones)
-        return [values[j] for j in slopes], [values[j] for j in self.ones]
+        slopes = np.delete(np.arange(len(values)), ones)
+        return [values[j] for j in slopes], [values[j] for j in ones]
 
     def _aligned(self, option: str, given: pd.Series) -> tuple[list[Any], list[Any]]:
         check_unique(given.index, option)
@@ -113,12 +153,14 @@ class ColumnNames:
                 spare.append(value)
             for j in self.known.get(name, ()):
                 if j in found:
-                    raise ValueError(f"{option} has two values for {show(self.labels()[j])}")
+                    raise ValueError(f"{option} has two values for {show(self.encoder.names[j])}")
                 found[j] = value
-        absent = [j for j in range(self.n_columns) if j not in found]
+        absent = [j for j in range(self.encoder.n_columns) if j not in found]
         if absent:
-            raise ValueError(f"{option} has no value for {listing(self.labels()[absent].tolist())}")
-        return [found[j] for j in range(self.n_columns)], spare
+            raise ValueError(
+                f"{option} has no value for {listing(self.encoder.names[absent].tolist())}"
+            )
+        return [found[j] for j in range(self.encoder.n_columns)], spare
 
 
 def _hashable(name: object) -> bool:

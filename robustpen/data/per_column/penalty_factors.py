@@ -1,4 +1,4 @@
-"""Read ``penalty_factor``: an array, or a mapping by column or term name."""
+"""Read ``penalty_factor``: an array, or a mapping by the name of a column, term or group."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from robustpen.data.per_column.names import ColumnNames
 
 def penalty_factors(given: Any, columns: ColumnNames) -> np.ndarray:
     """One factor for each design column. An array may also cover the columns of ones."""
-    n_columns, ones = columns.n_columns, columns.ones
+    n_columns, ones = columns.encoder.n_columns, columns.encoder.ones
     if given is None:
         return np.ones(n_columns)
     if isinstance(given, Mapping):
@@ -36,13 +36,8 @@ def penalty_factors(given: Any, columns: ColumnNames) -> np.ndarray:
 
 
 def _by_name(given: Mapping[Hashable, Any], columns: ColumnNames) -> np.ndarray:
-    known = columns.known
-    for name in given:
-        if name not in known and name != "Intercept":
-            raise columns.unknown("penalty_factor", name)
-    factors = np.ones(columns.n_columns)
-    # Widest first, so that a factor for one column overrides the factor for its term.
-    for name in sorted(given, key=lambda name: -len(known.get(name, ()))):
+    known, factors = columns.known, np.ones(columns.encoder.n_columns)
+    for name in columns.widest_first("penalty_factor", given):
         value = checks.number(f"penalty_factor[{show(name)}]", given[name], 0.0, closed=True)
         if name not in known and value != 0:
             raise ValueError("penalty_factor cannot penalise 'Intercept'")

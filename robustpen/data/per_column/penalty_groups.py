@@ -69,7 +69,7 @@ def _by_term(columns: ColumnNames) -> PenaltyGroups:
             "penalty_groups='terms' needs a formula; with arrays, give a label for each column, "
             "or a dict from group name to column names"
         )
-    terms, keys = columns.terms(), np.zeros(columns.n_columns, dtype=np.intp)
+    terms, keys = columns.terms.members(), np.zeros(columns.encoder.n_columns, dtype=np.intp)
     for number, (_, members) in enumerate(terms):
         keys[members] = number
     return PenaltyGroups.of(keys.tolist(), [name for name, _ in terms])
@@ -83,19 +83,19 @@ def _by_label(given: Iterable[Any], columns: ColumnNames) -> PenaltyGroups:
     for j, label in enumerate(labels):
         if pd.isna(label):
             raise ValueError(
-                f"penalty_groups has a missing label for column {show(columns.labels()[j])}; "
+                f"penalty_groups has a missing label for column {show(columns.encoder.names[j])}; "
                 "give it a label of its own"
             )
     return PenaltyGroups.of(labels)
 
 
 def _by_name(given: Mapping[Hashable, Any], columns: ColumnNames) -> PenaltyGroups:
-    labels, owners = columns.labels().tolist(), dict[int, Hashable]()
+    labels, owners = columns.encoder.names.tolist(), dict[int, Hashable]()
     for group, members in given.items():
         option, names = f"penalty_groups[{show(group)}]", columns.listed(members)
         if not names:
             raise ValueError(f"{option} is empty: a group needs at least one column")
-        for j in (j for name in names for j in columns.columns_of(option, name)):
+        for j in columns.positions(option, names).tolist():
             if owners.setdefault(j, group) != group:
                 raise ValueError(
                     f"penalty_groups puts {show(labels[j])} in both {show(owners[j])} and "

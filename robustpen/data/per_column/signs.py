@@ -21,11 +21,13 @@ def positive_mask(
     """Return which slopes are held at 0 or above; None if none is."""
     if given is None or (_is_flag(given) and not given):
         return None
-    mask = np.ones(columns.n_columns, dtype=bool) if _is_flag(given) else _some(given, columns)
+    mask = (
+        np.ones(columns.encoder.n_columns, dtype=bool) if _is_flag(given) else _some(given, columns)
+    )
     if groups is not None and (shared := mask & (groups.sizes[groups.ids] > 1)).any():
         j = int(shared.argmax())
         raise ValueError(
-            f"positive cannot hold {show(columns.labels()[j])}, which is in the group "
+            f"positive cannot hold {show(columns.encoder.names[j])}, which is in the group "
             f"{show(groups.names[groups.ids[j]])} of {groups.sizes[groups.ids[j]]} columns; list "
             "only columns that are groups of one, or take it out of penalty_groups"
         )
@@ -56,7 +58,6 @@ def _some(given: Any, columns: ColumnNames) -> np.ndarray:
     )
     if any(map(_is_flag, entries)) or (binary and len(set(entries)) < len(entries)):
         raise TypeError(f"positive must be {_FORMS}, not {show(given)}")
-    mask = np.zeros(columns.n_columns, dtype=bool)
-    for name in entries:
-        mask[list(columns.columns_of("positive", name))] = True
+    mask = np.zeros(columns.encoder.n_columns, dtype=bool)
+    mask[columns.positions("positive", entries)] = True
     return mask

@@ -22,7 +22,6 @@ from robustpen.data.arrays import (
 from robustpen.data.design import Design, DesignOptions, assemble
 from robustpen.data.frames import own_index, to_pandas
 from robustpen.data.messages import show
-from robustpen.data.per_column.names import ColumnNames
 from robustpen.data.rows import MissingRows
 from robustpen.distributed.blocks.fingerprints import fingerprint, unchanged
 from robustpen.distributed.blocks.graphs import Lazy, steady, task
@@ -163,8 +162,9 @@ def _design(X: BlockMatrix, scans: list[list[_Scan]], endog: Any, options: Desig
     screen.numbers(y, lambda _: "endog (the response)")
     _screen_blocks(screen, X, scans)
     screen.vectors(per_row)
-    if (kept := screen.kept()) is not None:
-        X, y, rows = X.part(kept), y[kept], rows.take(kept)
+    rows, kept = screen.complete(rows)
+    if kept is not None:
+        X, y = X.part(kept), y[kept]
         per_row = {name: values[kept] for name, values in per_row.items()}
     not_ones = np.sum([np.concatenate([scan.not_ones for scan in own]) for own in scans], axis=0)
     encoder = ArrayEncoder(width, None, _columns_of_ones(X, not_ones, n - len(y)))
@@ -172,7 +172,6 @@ def _design(X: BlockMatrix, scans: list[list[_Scan]], endog: Any, options: Desig
         X.part(columns=np.delete(np.arange(width), encoder.ones)),
         y,
         per_row,
-        ColumnNames(encoder.n_columns, encoder.ones, lambda: encoder.names, encoder.aliases),
         options=options,
         intercept=options.fit_intercept,
         encoder=encoder,

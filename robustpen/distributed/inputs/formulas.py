@@ -90,11 +90,11 @@ class _BlockBuilder:
             raise ValueError(f"there are no rows to fit: {cause}")
         _check_row_by_row(recipe, witnesses)
         rows = rows or Rows(_joined([part.labels for part in parts]), labelled=True)
-        y, kept = np.concatenate([part.y for part in parts]), _complete_rows(parts, rows.index)
+        y, (rows, kept) = np.concatenate([part.y for part in parts]), _complete_rows(parts, rows)
         w = None if self.options.weights is None else np.concatenate([p.weights for p in parts])
         n_chosen = len(y)
         if kept is not None:
-            y, rows, w = y[kept], rows.take(kept), None if w is None else w[kept]
+            y, w = y[kept], None if w is None else w[kept]
         if w is not None:
             check_weights(w, rows.index)
         design = self._design_of(witnesses, recipe, len(y))
@@ -230,12 +230,13 @@ def _surveyed(partition: pd.DataFrame, *arguments: Any) -> tuple[Any, Witnesses]
         return error, Witnesses([], partition.iloc[:0], np.zeros(0), {})
 
 
-def _complete_rows(parts: list[PartitionRows], index: pd.Index) -> np.ndarray | None:
-    screen, gaps = MissingRows(index, "drop"), sum((part.gaps for part in parts), Counter[str]())
+def _complete_rows(parts: list[PartitionRows], rows: Rows) -> tuple[Rows, np.ndarray | None]:
+    screen = MissingRows(rows.index, "drop")
+    gaps = sum((part.gaps for part in parts), Counter[str]())
     if gaps:
         incomplete = np.concatenate([part.incomplete for part in parts])
         screen.add(incomplete, np.array(list(gaps.values())), list(gaps).__getitem__)
-    return screen.kept()
+    return screen.complete(rows)
 
 
 def _check_row_by_row(recipe: Recipe, witnesses: Witnesses) -> None:

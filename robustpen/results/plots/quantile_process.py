@@ -15,7 +15,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from robustpen import checks
-from robustpen.data.messages import nearest, show
 from robustpen.results.effects import ranked_columns
 from robustpen.results.fit import FitResults
 from robustpen.results.plots import canvas
@@ -89,16 +88,14 @@ def _bands(fits: Mapping[float, FitResults], names: pd.Index, level: float) -> l
 def _rows_to_show(
     fits: Mapping[float, FitResults], params: pd.DataFrame, columns: Any, most: int
 ) -> pd.DataFrame:
+    fit = next(iter(fits.values()))
+    first, known = int(fit._about.fit_intercept), fit.model._design.columns
     if columns is None:
-        first = int(next(iter(fits.values()))._about.fit_intercept)
         return params.iloc[ranked_columns(fits.values())[0][:most] + first]
-    names = list(columns) if pd.api.types.is_list_like(columns) else [columns]
-    if not names:
+    rows = known.shown(columns, intercept=bool(first)) + first
+    if not len(rows):
         raise ValueError("columns is empty: name at least one")
-    for name in names:
-        if name not in params.index:
-            raise ValueError(f"columns holds the unknown {show(name)}{nearest(name, params.index)}")
-    return params.iloc[params.index.get_indexer(names)]
+    return params.iloc[rows]
 
 
 def _grid(count: int) -> list[Axes]:
