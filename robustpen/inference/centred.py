@@ -10,9 +10,7 @@ from scipy import sparse
 
 from robustpen.caching import cached_property
 from robustpen.selection.sample import Sample
-
-# Values that differ only in their last bits are constant.
-_ROUNDING = 8 * np.finfo(float).eps
+from robustpen.solvers.column_storage import make_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +24,8 @@ class Centred:
     stored: Any
     ones: np.ndarray
     means: np.ndarray
-    #: What each column was divided by; 0 for one that has nothing left after centring.
+    #: What was taken off each column, and what it was divided by: 0 if nothing was left.
+    centres: np.ndarray
     scales: np.ndarray
 
     @classmethod
@@ -35,22 +34,24 @@ class Centred:
         X, rows = sample.X, sample.used
         roots = sample.whitened(np.ones(len(rows)), rows)
         mass = weights * roots**2
-        shares = mass / mass.sum() * sample.fit_intercept
-        standardise = _dense if isinstance(X, np.ndarray) else _sparse
-        stored, means, lengths, sizes = standardise(X[rows], mass, shares)
-        inverse = np.divide(1, lengths, out=np.zeros(len(sizes)), where=lengths > 0)
-        if isinstance(stored, np.ndarray):
-            stored *= inverse
-            stored *= roots[:, None]
+        total, intercept = mass.sum(), sample.fit_intercept
+        measured = make_columns(X, rows, mass / total, intercept, keep_constant=True)
+        centres, scales = measured.centres[1:], measured.norms[1:] * np.sqrt(total)
+        inverse = np.divide(1, scales, out=np.zeros(len(scales)), where=scales > 0)
+        if isinstance(X, np.ndarray):
+            stored, means = (X[rows] - centres) * inverse * roots[:, None], 0 * centres
         else:
-            stored = (sparse.diags(roots) @ stored @ sparse.diags(inverse)).tocsc()
-        return cls(stored, roots * sample.fit_intercept, means * inverse, lengths * sizes)
+            # The mean of a column that is over half full may swamp it, so it is taken off now.
+            X = sparse.csc_matrix(X[rows])
+            means = centres * (2 * np.diff(X.indptr) <= len(rows))
+            X -= sparse.csc_matrix(np.ones((len(rows), 1))) @ sparse.csr_matrix(centres - means)
+            stored = (sparse.diags(roots) @ X @ sparse.diags(inverse)).tocsc()
+        return cls(stored, roots * intercept, means * inverse, centres, scales)
 
     def take(self, columns: np.ndarray) -> Centred:
         """Return some of the columns."""
-        return Centred(
-            self.stored[:, columns], self.ones, self.means[columns], self.scales[columns]
-        )
+        figures = self.means[columns], self.centres[columns], self.scales[columns]
+        return Centred(self.stored[:, columns], self.ones, *figures)
 
     def recentred(self, weights: np.ndarray) -> Centred:
         """Return the columns, made orthogonal to the intercept under other weights."""
@@ -95,32 +96,3 @@ class Centred:
             gram = (stored.T @ (sparse.diags(weights) @ stored)).toarray()
         shift = np.outer(stored.T @ weighted - weighted @ self.ones / 2 * self.means, self.means)
         return gram - shift - shift.T
-
-
-def _dense(X: np.ndarray, mass: np.ndarray, shares: np.ndarray) -> tuple[Any, ...]:
-    """Return the centred columns over their largest sizes; no means; lengths; and those sizes."""
-    sizes = np.maximum(X.max(axis=0), -X.min(axis=0))
-    X /= np.where(sizes > 0, sizes, 1.0)
-    # The second round takes off the rounding error of the first.
-    for _ in range(2):
-        X -= shares @ X
-    varies = np.maximum(X.max(axis=0), -X.min(axis=0)) > _ROUNDING
-    lengths = np.sqrt(np.einsum("i,ij,ij->j", mass, X, X))
-    return X, np.zeros(X.shape[1]), lengths * varies, sizes
-
-
-def _sparse(X: Any, mass: np.ndarray, shares: np.ndarray) -> tuple[Any, ...]:
-    """Do the same, but centre only the columns that are over half full: a mean may swamp them."""
-    X = sparse.csc_matrix(X)
-    is_full = 2 * np.diff(X.indptr) > X.shape[0]
-    full, thin = np.flatnonzero(is_full), X[:, ~is_full]
-    sizes = abs(thin).max(axis=0).toarray().ravel() if thin.shape[1] else np.empty(0)
-    thin = thin @ sparse.diags(1 / np.where(sizes > 0, sizes, 1.0))
-    means = thin.T @ shares
-    lengths = np.sqrt(np.maximum(thin.power(2).T @ mass - mass.sum() * means**2, 0))
-    block, *figures = _dense(X[:, full].toarray(), mass, shares)
-    order = np.argsort(np.concatenate([full, np.flatnonzero(~is_full)]))
-    joined = [
-        np.append(*pair)[order] for pair in zip(figures, (means, lengths, sizes), strict=True)
-    ]
-    return sparse.hstack([sparse.csc_matrix(block), thin], format="csc")[:, order], *joined

@@ -24,8 +24,10 @@ from robustpen.parallel.runner import Runner
 from robustpen.selection.convergence import Unconverged
 
 #: With this many rows for each column, all columns are controls: the intervals are at most 15%
-#: longer, and need no sparsity. For up to this many columns, half as many rows are enough.
-_ROWS_PER_COLUMN, _FEW_COLUMNS = 4, 20
+#: longer, and need no sparsity.
+_ROWS_PER_COLUMN = 4
+#: For up to this many columns, half as many rows are enough.
+_FEW_COLUMNS = 20
 #: No regression has more columns than this share of the rows, unless the user's own are more.
 _MOST_SHARE = 0.6
 #: A group is fitted whole if it has at most this share.

@@ -15,10 +15,14 @@ from scipy import stats
 from robustpen.inference.row_scores import RowScores, row_scores
 from robustpen.inference.unpenalised import COLLINEAR, Coefficients, Regression, UnpenalisedFit
 
-#: The most candidates, and the most controls that they yield, as shares of the rows.
-_CANDIDATE_SHARE, _CONTROL_SHARE = 0.5, 0.35
+# The most candidates, as a share of the rows.
+_CANDIDATE_SHARE = 0.5
+# The most controls that they yield, likewise.
+_CONTROL_SHARE = 0.35
 # Each round offers this many columns that correlate most with the scores, and then fits again.
-_OFFERED, _ROUNDS = 10, 8
+_OFFERED = 10
+# The choice has usually settled after two or three of these rounds.
+_ROUNDS = 8
 # The search ends once this many steps' worth of evidence has been lost since the best model.
 _HOPELESS = 5
 
@@ -30,7 +34,7 @@ def main_effects(regression: Regression, start: Coefficients, ids: np.ndarray) -
     sizes = np.abs(start.slopes) * centred.scales
     most = min(int(np.count_nonzero(sizes)), int(_CANDIDATE_SHARE * regression.n))
     candidates = np.argsort(-sizes)[:most]
-    resid = regression.residuals(sample.X, *start)
+    resid = regression.residuals(np.arange(len(ids)), *start)
     scores = row_scores(regression.loss, resid, regression.weights, most + sample.fit_intercept)
     seen: list[np.ndarray] = []
     for _ in range(_ROUNDS):
@@ -42,7 +46,7 @@ def main_effects(regression: Regression, start: Coefficients, ids: np.ndarray) -
         if any(np.array_equal(chosen, earlier) for earlier in seen):
             break
         seen.append(chosen)
-        fit = regression.fit(chosen, _without_others(regression, start, chosen))
+        fit = regression.fit(chosen, regression.nearest(start, chosen))
         start, resid, scores = fit.coefficients(len(ids)), fit.resid, fit.scores
     return fit
 
@@ -53,17 +57,6 @@ def _working_residuals(regression: Regression, resid: np.ndarray, scores: RowSco
     slope = np.average(scores.slope, weights=weights)
     noise = scores.psi * (scores.unit / slope) if slope > 0 and scores.unit else resid
     return noise - ones * ((weights * ones) @ noise / (weights @ ones**2 or 1.0))
-
-
-def _without_others(regression: Regression, start: Coefficients, kept: np.ndarray) -> Coefficients:
-    """Return the fit on the ``kept`` columns that is nearest to ``start``."""
-    centred, weights, sample = regression.centred, regression.weights, regression.sample
-    own, slopes = centred.take(kept), np.zeros(len(start.slopes))
-    fitted = centred.times((start.slopes * centred.scales)[:, None])[:, 0]
-    nearest = np.linalg.lstsq(own.gram(weights), own.products(weights * fitted), COLLINEAR)[0]
-    slopes[kept] = nearest / np.where(own.scales > 0, own.scales, np.inf)
-    shift = np.average((sample.X @ (start.slopes - slopes))[sample.used], weights=weights)
-    return Coefficients(start.intercept + float(shift) * sample.fit_intercept, slopes)
 
 
 def _forward(

@@ -15,9 +15,12 @@ from robustpen.solvers.gram.square_root_lasso import descend
 _SHARE_OF_CHANCE = 0.9
 # On very few rows the usual level would select next to nothing, not even a copy of the column.
 _HIGHEST_LEVEL = 0.7
-# Each round adds at most this many columns to the working set. Only the support matters, so the
-# rounds are few, and a column must exceed its level by this factor to cause another.
-_ADDED, _ROUNDS, _SLACK = 16, 8, 1.02
+# Each round adds at most this many columns to the working set.
+_ADDED = 16
+# Only the support matters, so the rounds are few.
+_ROUNDS = 8
+# For the same reason, a column must exceed its level by this factor to cause another.
+_SLACK = 1.02
 
 
 @dataclass(eq=False)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +16,7 @@ from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 from robustpen.solvers import Settings, solve_path
+from robustpen.solvers.solutions import Solutions
 
 #: A column is a combination of others if they leave under this share of its variance. A Gram
 #: matrix then keeps five digits of it.
@@ -25,12 +25,14 @@ COLLINEAR = 1e-11
 _TAKES_PART = 1e-4
 # Columns of a sparse matrix are made dense up to this many entries in all.
 _DENSE_ENTRIES = 200_000
-# Bare Newton steps are tried on up to this many entries, this many times. They have arrived when no
-# product with a column is over this share of the mean score, and have failed at a step of this many
-# times the largest score, which would cost the residuals their precision.
-_SMALL_ENTRIES, _NEWTON_STEPS, _ORTHOGONAL, _FARTHEST = 50_000, 10, 1e-9, 1e4
-
-_Found = tuple[float, np.ndarray, bool]
+# Bare Newton steps are tried on up to this many entries, below which a solver's setup is dear.
+_SMALL_ENTRIES = 50_000
+# They seldom need more than half this many.
+_NEWTON_STEPS = 10
+# They have arrived when no product with a column is over this share of the mean score.
+_ORTHOGONAL = 1e-9
+# A step of this many times the largest score would cost the residuals their precision.
+_FARTHEST = 1e4
 
 
 class Coefficients(NamedTuple):
@@ -38,6 +40,15 @@ class Coefficients(NamedTuple):
 
     intercept: float
     slopes: np.ndarray
+
+
+def minimum(sample: Sample, loss: Loss, columns: np.ndarray, start: Coefficients) -> Solutions:
+    """Minimise the loss on these columns alone. A redescending loss descends from ``start``."""
+    X, factors = sample.X[:, columns], np.ones(len(columns))
+    narrow = replace(sample, X=X, penalty_factor=factors, groups=None, positive=None)
+    begin = start.intercept, start.slopes[columns]
+    problem = replace(narrow, standardize=True).problem
+    return solve_path(problem, loss, Penalty(), np.zeros(1), Settings(), start=begin)
 
 
 class Basis(NamedTuple):
@@ -108,54 +119,55 @@ class Regression:
         """The one standardised copy of all the columns."""
         return Centred.of(self.sample, self.weights)
 
-    def residuals(self, X: np.ndarray, intercept: float, slopes: np.ndarray) -> np.ndarray:
+    def residuals(self, columns: np.ndarray, intercept: float, slopes: np.ndarray) -> np.ndarray:
         """Return them as the loss sees them, with those that are only rounding set to 0."""
-        rows = self.sample.used
-        resid = (self.sample.y - intercept - X @ slopes)[rows]
+        sample = self.sample
+        resid = (sample.y - intercept - sample.X[:, columns] @ slopes)[sample.used]
         resid[np.abs(resid) <= self.rounding + 1e-14 * abs(intercept)] = 0.0
-        return self.sample.whitened(resid, rows)
+        return sample.whitened(resid, sample.used)
+
+    def nearest(self, start: Coefficients, columns: np.ndarray) -> Coefficients:
+        """Return the fit on these columns whose fitted values are nearest to those of ``start``."""
+        centred, weights = self.centred, self.weights
+        own, slopes = centred.take(columns), np.zeros(len(start.slopes))
+        fitted = centred.times((start.slopes * centred.scales)[:, None])[:, 0]
+        nearest = np.linalg.lstsq(own.gram(weights), own.products(weights * fitted), COLLINEAR)[0]
+        slopes[columns] = nearest / np.where(own.scales > 0, own.scales, np.inf)
+        shift = float(centred.centres @ (start.slopes - slopes))
+        return Coefficients(start.intercept + shift, slopes)
 
     def fit(self, columns: np.ndarray, start: Coefficients) -> UnpenalisedFit:
-        """Minimise the loss on these columns. A redescending loss descends from ``start``."""
-        sample, centred = self.sample, self.centred.take(columns)
-        X = sample.X[:, columns]
-        if not isinstance(X, np.ndarray) and X.shape[0] * X.shape[1] <= _DENSE_ENTRIES:
-            X, centred = X.toarray(), replace(centred, stored=centred.stored.toarray())
+        """Minimise the loss on a basis of these columns, from a ``start`` that has no others."""
+        centred = self.centred.take(columns)
+        if sparse.issparse(centred.stored) and len(self.weights) * len(columns) <= _DENSE_ENTRIES:
+            centred = replace(centred, stored=centred.stored.toarray())
         gram = centred.gram(self.weights)
         basis = Basis.of(gram)
-        intercept, slopes = start.intercept, start.slopes[columns]
+        kept = columns[basis.kept]
         if len(basis.dropped):
-            intercept, slopes = self._on_basis(X, centred, gram, basis, intercept, slopes)
-            X, centred = X[:, basis.kept], centred.take(basis.kept)
-            gram = gram[np.ix_(basis.kept, basis.kept)]
-        found = self._near_start(X, centred, intercept, slopes)
-        intercept, slopes, converged = found or self._solved(X, intercept, slopes)
-        resid = self.residuals(X, intercept, slopes)
-        scores = row_scores(self.loss, resid, self.weights, len(slopes) + sample.fit_intercept)
-        fitted = intercept, slopes, resid, scores, converged
-        return UnpenalisedFit(columns, basis, centred, gram, *fitted)
+            centred, gram = centred.take(basis.kept), gram[np.ix_(basis.kept, basis.kept)]
+        if start.slopes[columns[basis.dropped]].any():
+            start = self.nearest(start, kept)
+        found, converged = self._newton(kept, centred, start), True
+        if found is None:
+            solved = minimum(self.sample, self.loss, kept, start)
+            found = float(solved.intercepts[0]), solved.coef(0)
+            converged = bool(solved.converged[0])
+        resid, n_params = self.residuals(kept, *found), len(kept) + self.sample.fit_intercept
+        scores = row_scores(self.loss, resid, self.weights, n_params)
+        return UnpenalisedFit(columns, basis, centred, gram, *found, resid, scores, converged)
 
-    def _solved(self, X: Any, intercept: float, slopes: np.ndarray) -> _Found:
-        plain = replace(self.sample, groups=None, positive=None, standardize=True)
-        narrow = replace(plain, X=X, penalty_factor=np.ones(X.shape[1]))
-        fit = solve_path(
-            narrow.problem, self.loss, Penalty(), np.zeros(1), Settings(), start=(intercept, slopes)
-        )
-        return float(fit.intercepts[0]), fit.coef(0), bool(fit.converged[0])
-
-    def _near_start(
-        self, X: Any, centred: Centred, intercept: float, slopes: np.ndarray
-    ) -> _Found | None:
-        """Try a few bare Newton steps on a small Huber problem, for which a solver's setup is dear.
-
-        Once the scores are orthogonal to every column, the point is the minimum.
-        """
-        small = isinstance(X, np.ndarray) and 0 < X.size <= _SMALL_ENTRIES
+    def _newton(
+        self, columns: np.ndarray, centred: Centred, start: Coefficients
+    ) -> tuple[float, np.ndarray] | None:
+        """Try bare Newton steps on a small Huber problem; orthogonal scores mark the minimum."""
+        small = isinstance(centred.stored, np.ndarray) and 0 < centred.stored.size <= _SMALL_ENTRIES
         if not (small and self.loss.family == "huber"):
             return None
-        sample, w, first = self.sample, self.weights, int(self.sample.fit_intercept)
-        A = np.column_stack([centred.ones / math.sqrt(len(w)), centred.dense(slice(None))])
-        A, resid = A[:, 1 - first :], self.residuals(X, intercept, slopes)
+        w, first = self.weights, int(self.sample.fit_intercept)
+        A = np.column_stack([centred.ones / len(w) ** 0.5, centred.dense(slice(None))])
+        intercept, slopes = start.intercept, start.slopes[columns]
+        A, resid = A[:, 1 - first :], self.residuals(columns, intercept, slopes)
         moved = np.zeros(A.shape[1])
         for _ in range(_NEWTON_STEPS):
             psi = self.loss.psi(resid)
@@ -163,29 +175,11 @@ class Regression:
             if np.abs(gradient).max() < _ORTHOGONAL * np.abs(psi).mean():
                 change = moved[first:] / centred.scales
                 if first:
-                    mass = w * centred.ones**2
-                    shift = mass @ (X @ change)[sample.used] / mass.sum()
-                    intercept += moved[0] / math.sqrt(len(w)) - shift
-                return intercept, slopes + change, True
+                    intercept += moved[0] / len(w) ** 0.5 - centred.centres @ change
+                return intercept, slopes + change
             _, step, singular = lapack.dposv(A.T @ ((w * (psi == resid))[:, None] * A), gradient)
             if singular or not np.abs(step).max() < _FARTHEST * np.abs(psi).max():
                 break
             moved += step
             resid = resid - A @ step
         return None
-
-    def _on_basis(
-        self,
-        X: np.ndarray,
-        centred: Centred,
-        gram: np.ndarray,
-        basis: Basis,
-        intercept: float,
-        slopes: np.ndarray,
-    ) -> tuple[float, np.ndarray]:
-        """Return the same fitted values from the kept columns alone."""
-        kept, scales, rows = basis.kept, centred.scales, self.sample.used
-        moved = np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept] @ (slopes * scales))
-        moved /= scales[kept]
-        shift = (X @ slopes - X[:, kept] @ moved)[rows].mean() * self.sample.fit_intercept
-        return intercept + float(shift), moved

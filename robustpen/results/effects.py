@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from robustpen.results.common import Results
 from robustpen.selection.sample import Sample
+from robustpen.solvers.column_storage import make_columns
 from robustpen.solvers.solutions import LazyMatrix
 
 # Dense blocks of rows are made this many entries at a time, 16 MB.
@@ -26,14 +27,7 @@ def column_deviations(results: Results, columns: np.ndarray) -> np.ndarray | Non
         return robust[columns]
     if isinstance(sample.X, LazyMatrix):
         return sample.problem.deviations[columns]  # type: ignore[attr-defined]
-    if not isinstance(sample.X, np.ndarray):
-        if sample.groups is not None or sample.var_weights is not None:
-            # The solvers' columns are then not the data's own.
-            sample = replace(sample, groups=None, var_weights=None)
-        return sample.problem.columns.deviations[1:][columns]
-    width = max(1, _BLOCK_ENTRIES // len(sample.y))
-    blocks = np.split(columns, np.arange(width, len(columns), width))
-    return np.concatenate([_deviations(sample, dense_columns(sample, some)) for some in blocks])
+    return _deviations(sample, sample.X[:, columns])
 
 
 def group_sizes(
@@ -55,14 +49,14 @@ def group_sizes(
             continue
         X, height = sample.X[:, columns[ids == group]], max(1, _BLOCK_ENTRIES // len(sample.y))
         parts = (X @ own[start : start + height].T for start in range(0, len(own), height))
-        sizes[:, k] = np.concatenate([_deviations(sample, part[sample.used]) for part in parts])
+        sizes[:, k] = np.concatenate([_deviations(sample, part) for part in parts])
     return groups, sizes
 
 
-def _deviations(sample: Sample, block: np.ndarray) -> np.ndarray:
+def _deviations(sample: Sample, X: Any) -> np.ndarray:
     weights = sample.weights_of(sample.used)
-    block = block - np.average(block, axis=0, weights=weights) if block.size else block
-    return np.sqrt(np.average(block**2, axis=0, weights=weights)) if block.size else np.zeros(0)
+    w = np.ones(len(sample.used)) if weights is None else weights
+    return make_columns(X, sample.used, w / w.sum(), True, False).deviations[1:]
 
 
 def dense_columns(sample: Sample, columns: np.ndarray) -> np.ndarray:

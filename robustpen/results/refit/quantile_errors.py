@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import stats
 from statsmodels.regression.quantile_regression import hall_sheather, kernels
@@ -17,16 +15,10 @@ _NORMAL_IQR = 1.34
 _ZERO_MULTIPLIER = 1e-9
 
 
-class Sandwich(NamedTuple):
-    """The covariance, and the kernel estimate of 1 / density at the quantile that it rests on."""
-
-    covariance: np.ndarray
-    sparsity: float
-    bandwidth: float
-
-
-def sandwich(q: float, y: np.ndarray, resid: np.ndarray, inverse: PseudoInverse) -> Sandwich:
-    """Return ``QuantReg``'s default: robust, with Epanechnikov's kernel and Hall-Sheather's width.
+def sandwich(
+    q: float, y: np.ndarray, resid: np.ndarray, inverse: PseudoInverse
+) -> tuple[np.ndarray, float, float]:
+    """Return ``QuantReg``'s default covariance, with its sparsity (1 / density) and bandwidth.
 
     ``resid`` is exactly 0 in the rows that the fit passes through.
     """
@@ -38,10 +30,10 @@ def sandwich(q: float, y: np.ndarray, resid: np.ndarray, inverse: PseudoInverse)
         tied = "half of the residuals or more are equal"
         cause = f"{n} rows are too few for q={q:g}" if spread else tied
         warn_user(f"the quantile refit has no standard errors, since {cause}")
-        return Sandwich(np.full(inverse.root.shape, np.nan), np.nan, bandwidth)
+        return np.full(inverse.root.shape, np.nan), np.nan, bandwidth
     sparsity = float(n * bandwidth / kernels["epa"](resid / bandwidth).sum())
     scores = np.where(_above(q, resid, inverse.basis), q, 1 - q) * sparsity
-    return Sandwich(inverse.covariance(scores**2), sparsity, bandwidth)
+    return inverse.covariance(scores**2), sparsity, bandwidth
 
 
 def _above(q: float, resid: np.ndarray, basis: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,8 @@ import pandas as pd
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing
 from robustpen.fitting.records import Description
+from robustpen.inference.unpenalised import Coefficients, minimum
 from robustpen.losses import Huber, Loss, Quantile, Squared, Tukey
-from robustpen.parallel.blas import single_blas_thread
-from robustpen.penalties import Penalty
 from robustpen.results.effects import dense_columns
 from robustpen.results.refit.extended import RLM, WLS, QuantReg
 from robustpen.results.refit.new_data import RefitColumns
@@ -21,9 +19,7 @@ from robustpen.results.refit.pseudo_inverse import PseudoInverse
 from robustpen.results.refit.quantile_errors import sandwich
 from robustpen.results.refit.rlm_norms import norm_of
 from robustpen.selection import convergence
-from robustpen.selection.estimator import Estimator
 from robustpen.selection.sample import Sample
-from robustpen.solvers import Settings
 from robustpen.solvers.solutions import Solutions
 
 #: Our copies of the design and those of statsmodels take about this many bytes for each cell.
@@ -121,11 +117,7 @@ def _minimum(sample: Sample, fit: Solutions, columns: np.ndarray, loss: Loss) ->
     """Return the unpenalised coefficients, reached from the penalised ones."""
     if not len(columns):
         return fit.intercepts[:1]
-    X, factors = sample.X[:, columns], np.ones(len(columns))
-    narrow = replace(sample, X=X, penalty_factor=factors, groups=None, positive=None)
-    start = (float(fit.intercepts[0]), fit.coef(0)[columns])
-    with single_blas_thread():
-        found = Estimator(loss, Penalty(), Settings()).solve(narrow.problem, np.zeros(1), start)
+    found = minimum(sample, loss, columns, Coefficients(float(fit.intercepts[0]), fit.coef(0)))
     convergence.warn(convergence.count_unconverged("the refit", [found]))
     return np.concatenate([found.intercepts[: int(sample.fit_intercept)], found.coef(0)])
 
