@@ -43,10 +43,10 @@ sanitize: $(VENV)/.test
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so.6)" \
 	$(abspath $(BIN))/python $(PYTEST)
 
-# The tests on the oldest version of each dependency that pyproject.toml allows (Python 3.10 to 3.12).
+# The tests on the oldest version of each dependency and extra that pyproject.toml allows (Python 3.10 to 3.12).
 test-oldest:
 	$(call fresh_copy,build/oldest)
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml > build/oldest/pins.txt
+	sed -nE '/^dependencies/,/^test/s/.*"([a-z-]+)(\[.*\])?>=([0-9.]+)".*/\1==\3/p' pyproject.toml > build/oldest/pins.txt
 	$(PYTHON) -m venv build/oldest/.venv
 	cd build/oldest && .venv/bin/python -m pip install --quiet -c pins.txt -e '.[test]'
 	cd build/oldest && .venv/bin/python $(PYTEST)

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from robustpen import models
+from robustpen.data.dask_order import is_dask, shuffles, unpaired
+from robustpen.data.frames import to_pandas
 from robustpen.data.matrices import is_sparse
-from robustpen.distributed.inputs.recognition import CLIENT_MEMORY, is_dask
+from robustpen.distributed.inputs.gathering import PairedRows
+from robustpen.distributed.inputs.recognition import CLIENT_MEMORY
 from robustpen.losses import Shape
 from robustpen.models.arguments import COMMON_OPTIONS
 from robustpen.results import FitResults
@@ -19,6 +22,7 @@ from robustpen.warning_filters import keeping_filters
 try:
     with keeping_filters():
         from sklearn.base import BaseEstimator, RegressorMixin
+        from sklearn.metrics import r2_score
         from sklearn.utils.metadata_routing import get_routing_for_object
         from sklearn.utils.validation import (
             check_array,
@@ -103,21 +107,22 @@ class _Regressor(RegressorMixin, BaseEstimator):
         """
         if _in_blocks(X):
             # The model checks each block; scikit-learn would gather them all to do so.
-            y = column_or_1d(check_array(np.asarray(y), ensure_2d=False, input_name="y"), warn=True)
+            if not is_dask(y):
+                y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
             self.n_features_in_ = X.shape[1]
             self.__dict__.pop("feature_names_in_", None)
         else:
             given = _readable(X)
-            X, y = validate_data(self, given, y, y_numeric=True, **self._input_rules())
+            X, y = validate_data(self, given, to_pandas(y), y_numeric=True, **self._input_rules())
             X = _labelled(X, given, getattr(self, "feature_names_in_", None))
         options = self.get_params(deep=False)
         alpha, rule = options.pop("alpha"), options.pop("rule")
         fitting = {name: options.pop(name) for name in COMMON_OPTIONS if name in options}
         if isinstance(alpha, str) and alpha == "cv":
             fitting["rule"] = rule
-        options["var_weights"] = _by_position(var_weights, len(y))
-        model = self._model(y, X, weights=_by_position(sample_weight, len(y)), **options)
-        results = model.fit(alpha, groups=_by_position(groups, len(y)), progress=False, **fitting)
+        options["var_weights"] = _by_position(var_weights, y)
+        model = self._model(y, X, weights=_by_position(sample_weight, y), **options)
+        results = model.fit(alpha, groups=_by_position(groups, y), progress=False, **fitting)
         self._keep(results, model._design.encoder.ones)
         return self
 
@@ -135,10 +140,32 @@ class _Regressor(RegressorMixin, BaseEstimator):
             The predictions.
         """
         check_is_fitted(self, "coef_")
+        if shuffles(X):
+            raise unpaired("the predictions")
         if _in_blocks(X):
             return self.results_.predict(X).to_numpy()
         X = validate_data(self, _readable(X), reset=False, **self._input_rules())
         return X @ self.coef_ + self.intercept_
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the R² of the predictions.
+
+        Parameters
+        ----------
+        X, y, sample_weight : array_like
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        float
+            That of :func:`sklearn.metrics.r2_score`.
+        """
+        if not _in_blocks(X):
+            return super().score(X, to_pandas(y), to_pandas(sample_weight))
+        check_is_fitted(self, "coef_")
+        vectors = {"y": y, "sample_weight": sample_weight}
+        fitted, vectors = PairedRows(self.results_.predict(X, lazy=True), vectors).gather()
+        return r2_score(vectors.pop("y"), fitted, **vectors)
 
     def get_metadata_routing(self) -> Any:
         """Return what this regressor asks of scikit-learn's metadata routing.
@@ -212,12 +239,14 @@ def _labelled(X: Any, given: Any, names: np.ndarray | None) -> Any:
     return pd.DataFrame(X, columns=names, copy=False)
 
 
-def _by_position(values: Any, n_rows: int) -> np.ndarray | None:
-    """Drop any row labels, as scikit-learn does, and repeat a single value."""
-    if values is None:
-        return None
+def _by_position(values: Any, y: Any) -> Any:
+    """Drop any row labels, as scikit-learn does, and repeat a single value for each of ``y``."""
+    if values is None or is_dask(values):
+        return values
     array = np.asarray(values)
-    return array if array.ndim else np.full(n_rows, array)
+    if array.ndim:
+        return array
+    return 0 * y + array.item() if is_dask(y) else np.full(len(y), array)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_list_like
 
+from robustpen.data.dask_order import shuffles, unpaired
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing, nearest, show
 from robustpen.data.number_text import HEADER_ROWS, header_advice, looks_numeric, numbers_as_text
@@ -20,6 +21,8 @@ _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", 
 
 def to_pandas(data: Any) -> Any:
     """Polars and Arrow tables and structured arrays as pandas; anything else as it came."""
+    if shuffles(data):
+        raise unpaired("a Dask collection that is computed by itself")
     library = type(data).__module__.partition(".")[0]
     if library == "polars":
         if hasattr(data, "collect"):

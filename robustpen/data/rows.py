@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen.data.dask_order import unpaired
 from robustpen.data.frames import own_index, to_pandas
 from robustpen.data.matrices import Matrix, count_missing, find, surely_finite
 from robustpen.data.messages import first_few, listing, show
@@ -28,6 +29,8 @@ class Rows:
     positions: np.ndarray | None = None
     #: If incomplete rows were dropped: a clause that says so, and names their columns.
     dropped: str = ""
+    #: Whether they came from a Dask shuffle, in an order that the user cannot know.
+    shuffled: bool = False
 
     def take(self, positions: np.ndarray, dropped: str = "") -> Rows:
         """The rows at these positions."""
@@ -57,6 +60,8 @@ class Rows:
 
     def align(self, name: str, values: Any) -> np.ndarray:
         """One value for each row in use."""
+        if self.shuffled:
+            raise unpaired(name)
         converted = to_pandas(values)
         array = np.asarray(converted)
         if array.ndim != 1 and array.shape[1:] != (1,):

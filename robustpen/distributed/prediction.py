@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 
 from robustpen.data.arrays import ArrayEncoder
+from robustpen.data.dask_order import is_dask, is_dask_frame
 from robustpen.data.frames import own_index
 from robustpen.data.matrices import NO_COLUMNS
-from robustpen.distributed.blocks.graphs import compute
-from robustpen.distributed.inputs.recognition import is_dask, is_dask_frame
+from robustpen.distributed.inputs.gathering import gathered
 from robustpen.distributed.inputs.whole_columns import reads_whole_columns
 from robustpen.fitting.records import Description
 from robustpen.solvers.solutions import SparseRows
 from robustpen.warning_filters import keeping_filters
 
-# A formula's code is tried again on about this many rows of each partition, and must give the same
-# predictions to this share of the largest.
-_TRIED_ROWS, _SAME = 20, 1e-9
+# A formula's code is tried again on about this many rows of each partition, which costs little.
+_TRIED_ROWS = 20
+# It must give the same predictions to this share of the largest, which allows for rounding.
+_SAME = 1e-9
 _OTHER_ROWS = (
     "the value of {} in a row depends on other rows, so it cannot be predicted a partition at a "
     "time; compute() the data, or make that column in Dask beforehand"
@@ -32,8 +33,8 @@ _OTHER_ROWS = (
 def predict(about: Description, fits: Sequence[Any], new: Any) -> tuple[np.ndarray, pd.Index]:
     """Return what ``about.predict`` does, also for new data in Dask."""
     if not _is_in_blocks(about, new) or _whole_column_code(about):
-        return about.predict(fits, compute([new])[0] if is_dask(new) else new)
-    [found] = compute([_in_blocks(about, fits, new)])
+        return about.predict(fits, gathered(new, new))
+    found = gathered(_in_blocks(about, fits, new), new)
     index = own_index(found)
     return np.asarray(found), pd.RangeIndex(len(found)) if index is None else index
 

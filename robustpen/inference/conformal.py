@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen.data.dask_order import shuffles, unpaired
 from robustpen.data.frames import to_pandas
 from robustpen.data.matrices import real_vector
 from robustpen.data.messages import show
@@ -137,6 +138,8 @@ def _new_roots(about: Description, new: Any, index: pd.Index, given: Any) -> np.
             "the fit had var_weights, so predict_interval needs those of the new rows: "
             "pass var_weights=, as values or as the name of a column"
         )
+    if shuffles(new) and not isinstance(given, (int, float)):
+        raise unpaired("var_weights")
     if isinstance(given, str):
         table = to_pandas(new)
         if not hasattr(table, "keys") or given not in table:

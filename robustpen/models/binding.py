@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from robustpen.data.arrays import from_arrays
+from robustpen.data.dask_order import is_dask, is_repeatable
 from robustpen.data.design import Design, DesignOptions
-from robustpen.distributed.inputs.recognition import is_dask
+from robustpen.distributed.inputs.gathering import check_gatherable
 from robustpen.fitting.dispatch import procedure_for
 from robustpen.fitting.options import FitOptions
 from robustpen.fitting.procedure import Procedure
@@ -31,6 +33,8 @@ def make_design(
     endog: Any, exog: Any, options: DesignOptions, budget: float, cause: str | None
 ) -> Design:
     """Check the data. Dask input is gathered if it is within ``budget``, or for ``cause``."""
+    if not is_repeatable(exog):
+        cause = "a shuffle whose order changes at each pass, unless you persist() its result,"
     if not isinstance(endog, FormulaInput):
         if not is_dask(exog):
             return from_arrays(endog, exog, options)
@@ -63,9 +67,8 @@ def in_memory(design: Design, cause: str | None) -> Design:
     """Return the design; if there is a ``cause``, with its X gathered from any blocks."""
     if cause is None or not isinstance(design.X, LazyMatrix):
         return design
-    from robustpen.distributed.inputs.gathering import gathered_design
-
-    return gathered_design(design, cause)
+    check_gatherable(design.X.shape, cause)
+    return replace(design, X=design.X.gather())
 
 
 def make_procedure(

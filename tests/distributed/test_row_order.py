@@ -18,18 +18,74 @@ TABLE = pd.DataFrame({"a": np.sort(RNG.normal(size=1500)), "b": RNG.normal(size=
 TABLE = TABLE.assign(k=RNG.integers(0, 40, 1500), y=3 * TABLE.a + RNG.normal(size=1500))
 DATA, Lasso = dd.from_pandas(TABLE, 4), rp.LeastSquaresLasso
 EXPECTED = Lasso(TABLE.y, TABLE[["a", "b"]]).fit(0.01)
+OUTSIDE = TABLE.b.to_numpy()
 either_route = pytest.mark.parametrize("memory", ["12 kB", "1 MB"])
 
 
-@either_route
-def test_a_shuffled_table_keeps_each_response_with_its_row(memory):
-    keys = dd.from_pandas(pd.DataFrame({"k": range(40), "z": 1.0}), 2)
-    for data in (DATA.set_index("k"), DATA.merge(keys, on="k", broadcast=False)):
-        for model in (
-            Lasso.from_formula("y ~ a + b", data, client_memory=memory),
-            Lasso(data.y, data[["a", "b"]], client_memory=memory),
-        ):
-            assert_allclose(model.fit(0.01).params, EXPECTED.params, atol=1e-9)
+def shuffled(how, data=DATA):
+    keys = pd.DataFrame({"k": range(40), "z": 1.0})
+    return {
+        "merge": lambda: data.merge(dd.from_pandas(keys, 2), on="k", broadcast=False),
+        "broadcast": lambda: data.merge(dd.from_pandas(keys, 2), on="k", broadcast=True),
+        "right": lambda: data.merge(keys, on="k", how="right"),
+        "sort": lambda: data.sort_values("k"),
+        "index": lambda: data.set_index("k"),
+        "disk": lambda: data.shuffle("k", shuffle_method="disk", ignore_index=True),
+    }[how]()
+
+
+@pytest.mark.parametrize(
+    ("how", "memory"),
+    [
+        ("merge", "12 kB"),
+        ("right", "1 MB"),
+        ("sort", "1 MB"),
+        ("disk", "12 kB"),
+    ],
+)
+def test_a_shuffled_table_keeps_each_response_with_its_row(how, memory, tmp_path):
+    # Dask joins the files into fewer partitions, the fewer of their columns are read.
+    DATA.assign(w=1 + DATA.k % 3).to_parquet(tmp_path)
+    data = shuffled(how, dd.read_parquet(tmp_path))
+    X, options, w = data[["a", "b"]], {"client_memory": memory}, 1 + TABLE.k % 3
+    usual = LeastSquaresLassoRegressor(0.01).fit(TABLE[["a", "b"]], TABLE.y, w)
+    for model in (
+        Lasso.from_formula("y ~ a + b", data, weights=data.w, **options),
+        Lasso(data.y, X, weights=data.w, **options),
+    ):
+        assert_allclose(model.fit(0.01).params, usual.results_.params, atol=1e-9)
+    regressor = LeastSquaresLassoRegressor(0.01, **options).fit(X, data.y, data.w)
+    assert_allclose(regressor.coef_, usual.coef_, atol=1e-9)
+    assert_allclose(regressor.score(X, data.y, data.w), usual.score(TABLE[["a", "b"]], TABLE.y, w))
+
+
+@pytest.mark.parametrize("how", ["merge", "broadcast", "index"])
+def test_what_cannot_be_paired_with_shuffled_rows_is_refused(how):
+    data = shuffled(how)
+    X, table, fit = data[["a", "b"]], data.compute(), Lasso.from_formula("y ~ a", TABLE).fit(0.01)
+    for call in (
+        lambda: Lasso(table.y, X),
+        lambda: Lasso(data.y, table[["a", "b"]]),
+        lambda: Lasso(data.y.values, X.values),
+        lambda: Lasso(data.y, X).fit(groups=OUTSIDE > 0, cv=2),
+        lambda: Lasso.from_formula("y ~ a + OUTSIDE", data),
+        lambda: Lasso.from_formula("y ~ a", data, subset=OUTSIDE > 0),
+        lambda: fit.predict(data),
+        lambda: fit.refit().predict(data),
+        lambda: LeastSquaresLassoRegressor(0.01).fit(X, data.y).predict(X),
+    ):
+        with in_turn(), pytest.raises(ValueError, match=r"persist\(\)"):
+            call()
+    data = data.persist()
+    fit = Lasso(data.y.compute(), data[["a", "b"]].values).fit(0.01)
+    assert_allclose(fit.params, EXPECTED.params, atol=1e-9)
+
+
+def test_labels_from_before_a_shuffle_pair_the_rows():
+    data = DATA.sort_values("b")
+    with in_turn():
+        fit = Lasso(TABLE.sort_values("b").y, data[["a", "b"]]).fit(0.01)
+        assert_allclose(fit.predict(data).sort_index(), EXPECTED.fittedvalues, atol=1e-8)
 
 
 def test_rows_that_change_their_order_are_refused():

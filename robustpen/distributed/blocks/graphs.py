@@ -89,19 +89,7 @@ def added(first: Any, *others: Any) -> Any:
     return total
 
 
-def steady(value: Any) -> Any:
-    """Return a DataFrame or Series whose rows come in the same order each time; else ``value``.
-
-    Dask's default shuffle on one machine, behind a merge or a sort, gives them in any order.
-    """
-    if not hasattr(type(value), "optimize") or not hasattr(type(value), "map_partitions"):
-        return value
-    dask, key = _dask(), "dataframe.shuffle.method"
-    with keeping_filters(), dask.config.set({key: dask.config.get(key, None) or "tasks"}):
-        return value.optimize(fuse=False)
-
-
 def compute(values: Sequence[Any]) -> list[Any]:
     """Make one pass on the current scheduler: a block that several values need is read once."""
     with keeping_filters(), ignoring(UserWarning, _ADVICE):
-        return list(_dask().compute(*map(steady, values), traverse=False))
+        return list(_dask().compute(*values, traverse=False))

@@ -19,17 +19,17 @@ from robustpen.data.arrays import (
     per_row_vectors,
     response_name,
 )
+from robustpen.data.dask_order import is_dask_frame
 from robustpen.data.design import Design, DesignOptions, assemble
 from robustpen.data.frames import own_index, to_pandas
 from robustpen.data.messages import show
 from robustpen.data.rows import MissingRows
 from robustpen.distributed.blocks.fingerprints import fingerprint, unchanged
-from robustpen.distributed.blocks.graphs import Lazy, steady, task
+from robustpen.distributed.blocks.graphs import Lazy, task
 from robustpen.distributed.blocks.matrix import BlockMatrix, offsets, tiles
 from robustpen.distributed.blocks.moments import column_moments
 from robustpen.distributed.blocks.row_values import RowValues
-from robustpen.distributed.inputs.gathering import check_gatherable, row_options, with_vectors
-from robustpen.distributed.inputs.recognition import is_dask_frame
+from robustpen.distributed.inputs.gathering import PairedRows, check_gatherable
 
 
 class _Scan(NamedTuple):
@@ -57,38 +57,30 @@ def from_dask_arrays(
         raise ValueError(f"exog must have one or two dimensions, not the shape {exog.shape}")
     if exog.ndim == 1:
         exog = exog.to_frame() if is_dask_frame(exog) else exog[:, None]
-    vectors = [endog, *options.per_row().values()]
-    table = is_dask_frame(exog)
-    shape: Any = (math.nan, math.nan) if table else exog.shape
+    paired = PairedRows(exog, {"endog": endog, **options.per_row()})
+    design = paired.marked(_read(paired, options, budget, cause))
+    if not is_dask_frame(exog):
+        return design
+    # A Dask DataFrame's columns are named by position, but new data is matched by its labels.
+    assert isinstance(design.encoder, ArrayEncoder)
+    return replace(design, encoder=replace(design.encoder, order=exog.columns))
+
+
+def _read(paired: PairedRows, options: DesignOptions, budget: float, cause: str | None) -> Design:
+    table = is_dask_frame(paired.table)
+    shape: Any = (math.nan, math.nan) if table else paired.table.shape
     if not (8 * math.prod(shape) <= budget or (cause and not math.isnan(sum(shape)))):
-        parts = steady(exog).to_delayed()
-        grid = _grid(exog, parts)
-        lazy = [task(_scan, block) for row in grid for block in row]
-        count = len(lazy)
-        lazy += [task(own_index, part) for part in parts] if table else []
-        scans, found = with_vectors(lazy, vectors, lambda found: _joined(found[count:]))
-        by_strip = [scans[k : k + len(grid[0])] for k in range(0, count, len(grid[0]))]
+        grid = _grid(paired.table, paired.parts)
+        scans, _, vectors = paired.read([task(_scan, block) for row in grid for block in row])
+        by_strip = [scans[k : k + len(grid[0])] for k in range(0, len(scans), len(grid[0]))]
         X, by_strip = _matrix(grid, by_strip, budget)
         shape = X.shape
         if 8 * math.prod(shape) > budget and not cause:
-            design = _design(X, by_strip, found[0], row_options(options, found[1:]))
-            return _ordered(design, exog.columns) if table else design
+            return _design(X, by_strip, vectors.pop("endog", None), replace(options, **vectors))
     check_gatherable(shape, cause or "client_memory")
-    [exog], (endog, *per_row) = with_vectors([exog], vectors, lambda found: own_index(found[0]))
-    if not table:
-        return from_arrays(endog, exog, row_options(options, per_row))
-    X = matrices.real_matrix(exog, "exog")
-    return _ordered(from_arrays(endog, X, row_options(options, per_row)), exog.columns)
-
-
-def _ordered(design: Design, labels: pd.Index) -> Design:
-    """A Dask DataFrame's columns are named by position, but new data is matched by its labels."""
-    assert isinstance(design.encoder, ArrayEncoder)
-    return replace(design, encoder=replace(design.encoder, order=labels))
-
-
-def _joined(labels: list[pd.Index]) -> pd.Index | None:
-    return labels[0].append(labels[1:]) if labels else None
+    exog, vectors = paired.gather()
+    exog = matrices.real_matrix(exog, "exog") if table else exog
+    return from_arrays(vectors.pop("endog", None), exog, replace(options, **vectors))
 
 
 def _grid(exog: Any, parts: Any) -> list[list[Lazy]]:

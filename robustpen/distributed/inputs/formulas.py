@@ -15,16 +15,16 @@ import numpy as np
 import pandas as pd
 
 from robustpen.data import column_checks, matrices
+from robustpen.data.dask_order import is_dask_frame, shuffles, unpaired
 from robustpen.data.design import Design, DesignOptions, check_weights
 from robustpen.data.frames import check_unique, real_columns
 from robustpen.data.rows import MissingRows, Rows, subset_positions
 from robustpen.distributed.blocks.fingerprints import unchanged
-from robustpen.distributed.blocks.graphs import Lazy, compute, constant, merged, steady, task
+from robustpen.distributed.blocks.graphs import Lazy, compute, constant, merged, task
 from robustpen.distributed.blocks.matrix import BlockMatrix, offsets
 from robustpen.distributed.inputs import partitions
-from robustpen.distributed.inputs.gathering import check_gatherable, row_options, with_vectors
+from robustpen.distributed.inputs.gathering import PairedRows, check_gatherable, joined
 from robustpen.distributed.inputs.partitions import PartitionRows, Recipe, Witnesses
-from robustpen.distributed.inputs.recognition import is_dask_frame
 from robustpen.distributed.inputs.whole_columns import reads_whole_columns
 from robustpen.formula.builder import from_formula, per_row_values
 from robustpen.formula.encoder import FormulaEncoder
@@ -56,17 +56,25 @@ def from_dask_frame(
     """Return the design: in memory if it is within ``budget``, or if ``cause`` needs that."""
     if not is_dask_frame(data) or data.ndim != 2:
         return from_formula(formula, data, subset, options, namespace)
+    builder = _BlockBuilder(formula, data, options, namespace)
+    if shuffles(data) and (name := builder.row_variable()):
+        raise unpaired(repr(name))
+    vectors = {name: given for name, given in options.per_row().items() if not np.isscalar(given)}
+    vectors["subset"] = subset
     if cause is None:
         try:
-            design = _BlockBuilder(formula, data, options, namespace).design(subset, budget)
+            design = builder.design(vectors, budget)
         except _NeedsMemory as error:
             cause = str(error)
         else:
             small = 8 * math.prod(design.X.shape) <= budget
             return replace(design, X=design.X.gather()) if small else design
     check_gatherable((len(data), len(data.columns)), cause)
-    [frame], (subset, *per_row) = with_vectors([data], [subset, *options.per_row().values()])
-    return from_formula(formula, frame, subset, row_options(options, per_row), namespace)
+    paired = PairedRows(data, vectors)
+    frame, vectors = paired.gather()
+    subset = vectors.pop("subset", None)
+    options = replace(options, **vectors)
+    return paired.marked(from_formula(formula, frame, subset, options, namespace))
 
 
 class _BlockBuilder:
@@ -76,20 +84,22 @@ class _BlockBuilder:
         self.formula, self.data, self.options, self.namespace = formula, data, options, namespace
         self.named = np.isscalar(options.weights)
 
-    def design(self, subset: Any, budget: float) -> Design:
+    def design(self, vectors: Mapping[str, Any], budget: float) -> Design:
         try:
             recipe = self._recipe()
-            table = steady(self.data[self._columns(recipe)]).to_delayed()
-            rows, chosen, weights = self._chosen_rows(table, subset)
-            parts, witnesses = _survey(table, recipe, chosen, weights)
+            paired = PairedRows(self.data[self._columns(recipe)], vectors)
+            rows, chosen, weights = _chosen_rows(paired)
+            parts, witnesses = _survey(paired.parts, recipe, chosen, weights)
         except ValueError:
-            self._check_no_row_variable()
+            # An error may only mean that the formula uses one of the caller's vectors.
+            if name := self.row_variable():
+                raise _NeedsMemory(f"{name!r}, which is not a column of the data,") from None
             raise
         if not sum(len(part.y) for part in parts):
-            cause = "the data is empty" if subset is None else "subset chooses none"
+            cause = "the data is empty" if vectors["subset"] is None else "subset chooses none"
             raise ValueError(f"there are no rows to fit: {cause}")
         _check_row_by_row(recipe, witnesses)
-        rows = rows or Rows(_joined([part.labels for part in parts]), labelled=True)
+        rows = rows or Rows(joined([part.labels for part in parts]), labelled=True)
         y, (rows, kept) = np.concatenate([part.y for part in parts]), _complete_rows(parts, rows)
         w = None if self.options.weights is None else np.concatenate([p.weights for p in parts])
         n_chosen = len(y)
@@ -98,9 +108,9 @@ class _BlockBuilder:
         if w is not None:
             check_weights(w, rows.index)
         design = self._design_of(witnesses, recipe, len(y))
-        return replace(
+        design = replace(
             design,
-            X=_matrix(table, design.encoder, chosen, parts, budget),
+            X=_matrix(paired.parts, design.encoder, chosen, parts, budget),
             y=y,
             weights=w,
             index=rows.index,
@@ -108,6 +118,7 @@ class _BlockBuilder:
             n_dropped=n_chosen - len(y),
             nobs=len(y) if w is None else int(np.count_nonzero(w)),
         )
+        return paired.marked(design)
 
     def _recipe(self) -> Recipe:
         """Settle the formula's names on the table's columns, without reading any row."""
@@ -144,38 +155,14 @@ class _BlockBuilder:
         wanted = set(itertools.chain.from_iterable(groups))
         return [label for label in self.data.columns if label in wanted]
 
-    def _check_no_row_variable(self) -> None:
-        """An error may only mean that the formula uses one of the caller's vectors."""
+    def row_variable(self) -> str | None:
+        """Return a name in the formula that is a vector of the caller's, with a value per row."""
         for name in dict.fromkeys(re.findall(r"[^\W\d]\w*", self.formula)):
             value: Any = None if name in self.data.columns else self.namespace.get(name)
             vector = isinstance(value, (list, range, np.ndarray, pd.Series, pd.DataFrame))
             if vector and np.ndim(value) and _PER_ROW_LENGTH < len(value) == len(self.data):
-                raise _NeedsMemory(f"{name!r}, which is not a column of the data,") from None
-
-    def _chosen_rows(self, table: list[Lazy], subset: Any) -> tuple[Rows | None, list, list]:
-        """Return the rows to use; and for each partition, its own and their weights, if given.
-
-        Values from outside the table can be dealt out only once a pass has counted its rows.
-        """
-        given, unset = None if self.named else self.options.weights, [None] * len(table)
-        if subset is None and given is None:
-            return None, unset, unset
-        labels, (subset, given) = with_vectors([task(_labels, p) for p in table], [subset, given])
-        rows, starts = Rows(_joined(labels), labelled=True), offsets([len(own) for own in labels])
-        positions = np.arange(starts[-1])
-        if subset is not None:
-            positions = subset_positions(subset, rows.index)
-            if (np.diff(positions) <= 0).any():
-                raise _NeedsMemory("a subset that repeats or reorders rows")
-            rows = rows.take(positions)
-        cuts = np.searchsorted(positions, starts[1:-1])
-        chosen = [
-            own - start for own, start in zip(np.split(positions, cuts), starts, strict=False)
-        ]
-        if given is None:
-            return rows, chosen, unset
-        weights = matrices.real_vector(given, "weights")[rows.locate("weights", given)]
-        return rows, unset if subset is None else chosen, np.split(weights, cuts)
+                return name
+        return None
 
     def _design_of(self, witnesses: Witnesses, recipe: Recipe, n_rows: int) -> Design:
         """Lay out the columns on the witnesses, with the checks and warnings of any formula."""
@@ -198,12 +185,29 @@ class _BlockBuilder:
         return from_formula(self.formula, frame, None, options, self.namespace)
 
 
-def _labels(partition: pd.DataFrame) -> pd.Index:
-    return partition.index
+def _chosen_rows(paired: PairedRows) -> tuple[Rows | None, list, list]:
+    """Return the rows to use; and for each partition, its own and their weights, if given.
 
-
-def _joined(labels: list[pd.Index]) -> pd.Index:
-    return labels[0].append(labels[1:])
+    Values from outside the table can be dealt out only once a pass has counted its rows.
+    """
+    unset = [None] * len(paired.parts)
+    if not paired.vectors:
+        return None, unset, unset
+    _, labels, vectors = paired.read([])
+    subset, given = vectors.get("subset"), vectors.get("weights")
+    rows, starts = Rows(joined(labels), labelled=True), offsets([len(own) for own in labels])
+    positions = np.arange(starts[-1])
+    if subset is not None:
+        positions = subset_positions(subset, rows.index)
+        if (np.diff(positions) <= 0).any():
+            raise _NeedsMemory("a subset that repeats or reorders rows")
+        rows = rows.take(positions)
+    cuts = np.searchsorted(positions, starts[1:-1])
+    chosen = [own - start for own, start in zip(np.split(positions, cuts), starts, strict=False)]
+    if given is None:
+        return rows, chosen, unset
+    weights = matrices.real_vector(given, "weights")[rows.locate("weights", given)]
+    return rows, unset if subset is None else chosen, np.split(weights, cuts)
 
 
 def _survey(

@@ -1,11 +1,10 @@
-"""Tell Dask input from any other, and what can be fitted on it, without importing Dask."""
+"""What can be fitted on Dask blocks, and in how much memory. Dask is not imported."""
 
 from __future__ import annotations
 
 import math
 import re
 from numbers import Real
-from typing import Any
 
 from robustpen.data.design import DesignOptions
 from robustpen.losses import Huber, Loss, Quantile, Squared
@@ -13,16 +12,6 @@ from robustpen.penalties import Penalty
 
 CLIENT_MEMORY = "256 MB"
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)(e[+-]?\d+)?\s*(?:([kmgtp])(i?))?b?\s*", re.IGNORECASE)
-
-
-def is_dask(data: Any) -> bool:
-    """Return whether this is a Dask array, DataFrame or Series."""
-    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")
-
-
-def is_dask_frame(data: Any) -> bool:
-    """Return whether this is a Dask DataFrame or Series."""
-    return is_dask(data) and not hasattr(type(data), "chunks")
 
 
 def memory_bytes(given: object) -> float:

@@ -13,8 +13,7 @@ from robustpen.data import matrices
 from robustpen.data.arrays import ArrayEncoder
 from robustpen.data.design import Encoder
 from robustpen.data.frames import to_pandas
-from robustpen.distributed.blocks.graphs import compute
-from robustpen.distributed.inputs.recognition import is_dask
+from robustpen.distributed.inputs.gathering import gathered
 from robustpen.user_warnings import warn_user
 
 
@@ -40,7 +39,7 @@ class RefitColumns:
 
     def design(self, new: Any) -> Any:
         """Return the matrix that the coefficients multiply: a frame, unless an array was one."""
-        new = compute([new])[0] if is_dask(new) else to_pandas(new)
+        new = to_pandas(gathered(new, new))
         if isinstance(new, pd.Series) and self._is_labelled_row(new):
             new = new.to_frame().T
         if isinstance(new, pd.DataFrame):
