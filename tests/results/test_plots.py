@@ -71,7 +71,7 @@ def test_names_stay_text_in_notebooks_and_tables(res):
     assert "'=1,2" in [row[0] for row in csv.reader(io.StringIO(res.summary().as_csv())) if row]
 
 
-def test_plots_need_no_pyplot_until_shown():
+def test_plots_go_through_pyplot_only_once_it_is_imported():
     code = """if True:
         import sys, matplotlib, robustpen as rp
         res = rp.LeastSquaresLasso([1, 2, 4, 3], [1, 2, 3, 5]).fit()
@@ -80,7 +80,10 @@ def test_plots_need_no_pyplot_until_shown():
         assert "matplotlib.pyplot" not in sys.modules
         matplotlib.use("agg")
         figure.show()
-        assert sys.modules["matplotlib.pyplot"].gcf() is figure
+        plt = sys.modules["matplotlib.pyplot"]
+        assert plt.gcf() is figure
+        later = [res.plot_cv(), res.plot_diagnostics()]
+        assert list(map(plt.figure, plt.get_fignums())) == [figure, *later]
     """
     subprocess.run([sys.executable, "-W", "ignore", "-c", code], check=True)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import sys
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ _LONGEST_LABEL = 28
 
 
 class Sheet(Figure):
-    """A figure that pyplot does not hold on to, so it needs no display and no closing."""
+    """A figure that can be displayed even if pyplot did not make it."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -42,7 +43,9 @@ class Sheet(Figure):
 
 
 def sheet(width: float, height: float) -> Figure:
-    """Return an empty figure of this size in inches."""
+    """Return an empty figure of this size in inches: one of pyplot's, if that is imported."""
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=Sheet)
     return Sheet(figsize=(width, height), layout="constrained")
 
 
