@@ -73,9 +73,8 @@ class ColumnNames:
         groups, found = self._by_group(), list[int]()
         for name in self.listed(given):
             if not _hashable(name) or (name not in self.known and name != "Intercept"):
-                raise ValueError(
-                    f"columns holds the unknown {show(name)}{nearest(name, self.known)}"
-                )
+                advice = nearest(name, dict.fromkeys([*self.known, *["Intercept"] * intercept]))
+                raise ValueError(f"columns holds the unknown {show(name)}{advice}")
             by_group = name in groups and name not in self.encoder.names
             own = groups[name] if by_group else self.known.get(name)
             if not own and not intercept:
