@@ -27,7 +27,7 @@ class ArrayEncoder(Encoder):
     width: int
     labels: pd.Index | None
     ones: np.ndarray
-    #: Of columns without ``labels`` that had some all the same: a frame with those is put in order.
+    #: The labels of a Dask DataFrame. They do not name the columns, but they find them in new data.
     order: pd.Index | None = None
 
     @cached_property
@@ -57,10 +57,10 @@ class ArrayEncoder(Encoder):
     def transform(self, new: Any, columns: np.ndarray | None = None) -> NewRows:
         columns = np.arange(self.n_columns) if columns is None else columns
         names = self.names[columns]
-        new = self._as_table(to_pandas(new), columns)
-        unique = isinstance(new, pd.DataFrame) and new.columns.is_unique
-        if unique and self.order is not None and self.order.isin(new.columns).all():
-            new = new[self.order]
+        new = to_pandas(new)
+        if self._has_moved_labels(new):
+            return ArrayEncoder(self.width, self.order, self.ones).transform(new, columns)
+        new = self._as_table(new, columns)
         if isinstance(new, pd.DataFrame) and self._by_name(new.columns, columns):
             chosen = new if new.columns.equals(names) else new.take(locate(new, names), axis=1)
         else:
@@ -71,6 +71,15 @@ class ArrayEncoder(Encoder):
             index = pd.RangeIndex(X.shape[0])
         MissingRows(index, "drop").numbers(X, lambda j: f"column {show(names[j])}")
         return NewRows(X, index)
+
+    def _has_moved_labels(self, new: Any) -> bool:
+        """Whether new data has any label of ``order`` in another place, or has another width."""
+        row = isinstance(new, pd.Series) and new.index.inferred_type == "string"
+        if self.order is None or not (row or isinstance(new, (pd.DataFrame, dict))):
+            return False
+        places = {label: j for j, label in enumerate(self.order)}
+        moved = [places[key] != j for j, key in enumerate(new.keys()) if key in places]
+        return any(moved) or (bool(moved) and len(new.keys()) != self.width)
 
     def _named(self, labels: pd.Index) -> bool:
         return len(self.names) > 0 and bool(self.names.isin(labels).all())

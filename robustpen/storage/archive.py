@@ -20,7 +20,7 @@ from robustpen.storage.fields import Damage, Fields, decoding, require
 
 FORMAT = "robustpen"
 #: The newest version. A file gets the oldest whose readers would not misread it.
-VERSION = 2
+VERSION = 3
 DOCUMENT = "robustpen.json"
 
 #: A path, or a file opened in binary mode.

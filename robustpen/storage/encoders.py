@@ -36,6 +36,8 @@ def encode_encoder(encoder: Encoder) -> tuple[dict[str, Any], Arrays]:
     """The state of either kind of encoder."""
     state: dict[str, Any] = {"ones": encoder.ones.tolist()}
     if isinstance(encoder, ArrayEncoder):
+        if encoder.order is not None:
+            state["order"] = encode_labels(encoder.order)
         labels = None if encoder.labels is None else encode_labels(encoder.labels)
         return {"kind": "arrays", "width": encoder.width, "labels": labels, **state}, {}
     assert isinstance(encoder, FormulaEncoder)
@@ -50,6 +52,8 @@ def encode_encoder(encoder: Encoder) -> tuple[dict[str, Any], Arrays]:
 
 def least_version(encoder: Encoder) -> int:
     """The first version of the format that can hold this encoder."""
+    if getattr(encoder, "order", None) is not None:
+        return 3
     return 2 if any(is_sparse(f.contrasts) for f in getattr(encoder, "factors", ())) else 1
 
 
@@ -113,7 +117,9 @@ def _array_encoder(saved: Fields) -> ArrayEncoder:
     require(width * _BYTES_PER_COLUMN < memory(), f"{width:,} columns do not fit in memory")
     ones = _ones(saved)
     require((ones < width).all(), "a column of ones is out of range")
-    return ArrayEncoder(width, None if labels is None else _column_labels(labels, width), ones)
+    order = _column_labels(saved.value("order", dict), width) if "order" in saved.values else None
+    labels = None if labels is None else _column_labels(labels, width)
+    return ArrayEncoder(width, labels, ones, order)
 
 
 def _column_labels(state: dict[str, Any], count: int) -> pd.Index:

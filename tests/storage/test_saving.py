@@ -252,8 +252,8 @@ def load_parts(document, arrays):
 
 def test_a_newer_version_is_refused_but_unknown_fields_are_not(fit):
     document, arrays = parts(fit)
-    with pytest.raises(ValueError, match=r"newer.*version 3.*upgrade"):
-        load_parts({"format": "robustpen", "version": 3}, {})
+    with pytest.raises(ValueError, match=r"newer.*version 4.*upgrade"):
+        load_parts({"format": "robustpen", "version": 4}, {})
     assert_same(load_parts({**document, "note": 1}, {**arrays, "more": np.ones(2)}), fit, DATA)
 
 

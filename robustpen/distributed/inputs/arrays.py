@@ -59,11 +59,10 @@ def from_dask_arrays(
         exog = exog.to_frame() if is_dask_frame(exog) else exog[:, None]
     paired = PairedRows(exog, {"endog": endog, **options.per_row()})
     design = paired.marked(_read(paired, options, budget, cause))
-    if not is_dask_frame(exog):
+    if not is_dask_frame(exog) or not exog.columns.is_unique:
         return design
-    # A Dask DataFrame's columns are named by position, but new data is matched by its labels.
     assert isinstance(design.encoder, ArrayEncoder)
-    return replace(design, encoder=replace(design.encoder, order=exog.columns))
+    return replace(design, encoder=replace(design.encoder, order=exog.columns.to_flat_index()))
 
 
 def _read(paired: PairedRows, options: DesignOptions, budget: float, cause: str | None) -> Design:
