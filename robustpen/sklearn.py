@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -9,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from robustpen import models
-from robustpen.data.dask_order import is_dask, shuffles, unpaired
+from robustpen.data.dask_order import is_dask, is_dask_frame, shuffles, unpaired
 from robustpen.data.frames import to_pandas
-from robustpen.data.matrices import is_sparse
+from robustpen.data.matrices import is_sparse, real_array
+from robustpen.data.new_rows import NewRows
 from robustpen.distributed.inputs.gathering import PairedRows
 from robustpen.distributed.inputs.recognition import CLIENT_MEMORY
 from robustpen.losses import Shape
@@ -105,16 +107,18 @@ class _Regressor(RegressorMixin, BaseEstimator):
         self
             This regressor, fitted.
         """
+        rules = self._input_rules()
+        y_rules = rules | {"accept_sparse": False, "ensure_2d": False}
         if _in_blocks(X):
             # The model checks each block; scikit-learn would gather them all to do so.
-            if not is_dask(y):
-                y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
-            self.n_features_in_ = X.shape[1]
-            self.__dict__.pop("feature_names_in_", None)
+            columns = X._meta if is_dask_frame(X) else np.empty((0, X.shape[1]))
+            validate_data(self, columns, "no_validation", skip_check_array=True)
+            y = y if is_dask(y) else check_array(_readable(y), input_name="y", **y_rules)
         else:
             given = _readable(X)
-            X, y = validate_data(self, given, to_pandas(y), y_numeric=True, **self._input_rules())
+            X, y = validate_data(self, given, _readable(y), validate_separately=(rules, y_rules))
             X = _labelled(X, given, getattr(self, "feature_names_in_", None))
+        y = y if is_dask(y) else column_or_1d(y, warn=True)
         options = self.get_params(deep=False)
         alpha, rule = options.pop("alpha"), options.pop("rule")
         fitting = {name: options.pop(name) for name in COMMON_OPTIONS if name in options}
@@ -145,7 +149,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if _in_blocks(X):
             return self.results_.predict(X).to_numpy()
         X = validate_data(self, _readable(X), reset=False, **self._input_rules())
-        return X @ self.coef_ + self.intercept_
+        return NewRows(X, pd.RangeIndex(X.shape[0])).times(self.coef_) + self.intercept_
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the R² of the predictions.
@@ -161,10 +165,11 @@ class _Regressor(RegressorMixin, BaseEstimator):
             That of :func:`sklearn.metrics.r2_score`.
         """
         if not _in_blocks(X):
-            return super().score(X, to_pandas(y), to_pandas(sample_weight))
+            return super().score(X, _readable(y), _readable(sample_weight))
         check_is_fitted(self, "coef_")
         vectors = {"y": y, "sample_weight": sample_weight}
         fitted, vectors = PairedRows(self.results_.predict(X, lazy=True), vectors).gather()
+        vectors = {name: _readable(values) for name, values in vectors.items()}
         return r2_score(vectors.pop("y"), fitted, **vectors)
 
     def get_metadata_routing(self) -> Any:
@@ -213,11 +218,20 @@ def _in_blocks(X: Any) -> bool:
 
 
 def _readable(X: Any) -> Any:
-    """Recast a frame of sparse columns that the models take, but scikit-learn would misread."""
-    if not isinstance(X, pd.DataFrame):
+    """Recast what the models take, but scikit-learn would refuse or misread."""
+    X = to_pandas(X)
+    if isinstance(X, np.matrix):
+        return np.asarray(X)
+    if not isinstance(X, (pd.DataFrame, pd.Series)):
         return X
-    dtypes = set(X.dtypes.tolist())
-    if not dtypes or not all(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
+    dtypes = set(pd.DataFrame(X).dtypes.tolist())
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in dtypes):
+        return X
+    if X.ndim == 1 or not all(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
+        # What the models refuse, such as numbers as text, is left for scikit-learn to judge.
+        with suppress(ValueError):
+            numbers = real_array(X, "X")
+            return numbers if X.ndim == 1 else pd.DataFrame(numbers, columns=X.columns, copy=False)
         return X
     # In a sparse matrix, only zeros can be left out.
     if any(pd.isna(dtype.fill_value) or dtype.fill_value != 0 for dtype in dtypes):
@@ -243,7 +257,7 @@ def _by_position(values: Any, y: Any) -> Any:
     """Drop any row labels, as scikit-learn does, and repeat a single value for each of ``y``."""
     if values is None or is_dask(values):
         return values
-    array = np.asarray(values)
+    array = np.asarray(to_pandas(values))
     if array.ndim:
         return array
     return 0 * y + array.item() if is_dask(y) else np.full(len(y), array)
@@ -260,7 +274,7 @@ class HuberLassoRegressor(_Regressor):
     penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
         As in :class:`~robustpen.models.base.Model`.
     leverage, standardize, fit_intercept, missing, client_memory
-        As in the model. ``y`` must be complete even with ``missing="drop"``.
+        As in the model.
     cv, rule
         As in ``fit_cv``; ``cv=None`` is five folds. The folds also tune each ``"auto"``.
     solver, tol, max_iter

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_list_like
 
-from robustpen.data.dask_order import shuffles, unpaired
+from robustpen.data.dask_order import is_dask, shuffles, unpaired
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing, nearest, show
 from robustpen.data.number_text import HEADER_ROWS, header_advice, looks_numeric, numbers_as_text
@@ -20,7 +20,7 @@ _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", 
 
 
 def to_pandas(data: Any) -> Any:
-    """Polars and Arrow tables and structured arrays as pandas; anything else as it came."""
+    """Polars, Arrow and structured arrays as pandas, and masks as NaN; the rest as it came."""
     if shuffles(data):
         raise unpaired("a Dask collection that is computed by itself")
     library = type(data).__module__.partition(".")[0]
@@ -32,9 +32,20 @@ def to_pandas(data: Any) -> Any:
         return pd.Series(_from_polars(data), name=data.name or None)
     if library == "pyarrow" and hasattr(data, "to_pandas"):
         return data.to_pandas()
+    if is_dask(data) and isinstance(data._meta, np.ma.MaskedArray):
+        data = data.compute()
     if isinstance(data, np.ndarray) and data.dtype.names:
+        if isinstance(data, np.ma.MaskedArray):
+            data = {name: _unmasked(data[name]) for name in data.dtype.names}
         return pd.DataFrame(data)
-    return data
+    return _unmasked(data) if isinstance(data, np.ma.MaskedArray) else data
+
+
+def _unmasked(values: np.ma.MaskedArray) -> np.ndarray:
+    plain, mask = np.asarray(values.data), np.ma.getmaskarray(values)
+    if plain.dtype.kind in "mM":
+        return np.where(mask, np.array("NaT", plain.dtype), plain)
+    return np.where(mask, np.nan, plain.astype(float if plain.dtype.kind in "iuf" else object))
 
 
 def _from_polars(column: Any) -> Any:
@@ -122,7 +133,7 @@ def misplaced_header(frame: pd.DataFrame, names: Iterable[Hashable]) -> str:
 def kind(column: pd.Series) -> str:
     """What a column holds: "number", "boolean", "category", "date", "complex" or "text"."""
     dtype = column.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
+    if isinstance(dtype, pd.CategoricalDtype) or _is_dictionary(dtype):
         return "category"
     if dtype.kind != "O":
         kinds = {"b": "boolean", "c": "complex", "M": "date", "m": "date"}
@@ -134,11 +145,24 @@ def kind(column: pd.Series) -> str:
     return "number" if found in _NUMBERS else "date" if found in _DATES else "text"
 
 
+def _is_dictionary(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type")
+
+
+def decoded(column: pd.Series) -> pd.Series:
+    """The column, as a Categorical if it is backed by an Arrow dictionary."""
+    if not _is_dictionary(column.dtype):
+        return column
+    values = column.array.__arrow_array__().to_pandas()
+    return pd.Series(values.array, column.index, name=column.name)
+
+
 def real_column(column: pd.Series, what: str, fix: str = "") -> np.ndarray:
     """A column as float64, with NaN where it is missing."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
     found = kind(column)
+    if found == "category":
+        column = decoded(column).astype(object)
+        found = kind(column)
     if found == "text" and column.dtype == object:
         column = column.map(lambda cell: int(cell) if isinstance(cell, (bool, np.bool_)) else cell)
         found = kind(column)

@@ -36,8 +36,6 @@ def real_array(data: Any, what: str) -> np.ndarray:
         return real_frame(data, "; from_formula codes text as categories")
     if isinstance(data, (pd.Series, pd.Index, pd.api.extensions.ExtensionArray)):
         return contiguous(real_column(pd.Series(data), what))
-    if isinstance(data, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(data), np.nan, real_array(data.data, what))
     try:
         array = np.asarray(data)
     except ValueError as error:

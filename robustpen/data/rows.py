@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpen.data.dask_order import unpaired
+from robustpen.data.dask_order import is_dask, unpaired
 from robustpen.data.frames import own_index, to_pandas
 from robustpen.data.matrices import Matrix, count_missing, find, surely_finite
 from robustpen.data.messages import first_few, listing, show
@@ -161,8 +161,9 @@ def subset_positions(subset: Any, index: pd.Index) -> np.ndarray:
         raise TypeError(f"subset must be a boolean mask or row labels, not {show(subset)}")
     if isinstance(subset, tuple) and index.nlevels == 1:
         subset = list(subset)
-    if type(subset).__module__.startswith("polars"):
-        subset = pd.array(subset.to_list())
+    if (converted := to_pandas(subset)) is not subset or is_dask(subset):
+        # Such a mask has no labels, and a gap in it chooses no row.
+        subset = pd.array(np.asarray(converted))
     try:
         return pd.Series(np.arange(len(index)), index=index).loc[subset].to_numpy()
     except KeyError as error:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.caching import cached_property
-from robustpen.data.frames import kind, needed_entries, own_index, real_column, to_pandas
+from robustpen.data.frames import decoded, kind, needed_entries, own_index, real_column, to_pandas
 from robustpen.data.messages import show
 from robustpen.data.rows import Rows, index_mismatch, subset_positions
 
@@ -61,7 +61,7 @@ class FormulaData:
                 if not values.index.equals(index):
                     raise index_mismatch(show(label), f"the rest of {what}")
             elif label in lengths:
-                values = _unmasked(to_pandas(values))
+                values = to_pandas(values)
             if np.ndim(values) > 1:
                 self.extras[label] = values
             else:
@@ -96,7 +96,7 @@ class FormulaData:
         if len(converted) not in (self.n_given, len(self)):
             return False
         located = self.rows.locate(name, values if converted is values else range(len(converted)))
-        self.extras[name] = rows_of(_unmasked(converted), located)
+        self.extras[name] = rows_of(converted, located)
         return True
 
     def column(self, label: Hashable) -> Any:
@@ -109,13 +109,6 @@ class FormulaData:
         if np.ndim(values) > 1:
             return np.array(values)
         return plain(pd.Series(getattr(values, "array", values), index=self.frame.index))
-
-
-def _unmasked(values: Any) -> Any:
-    if not isinstance(values, np.ma.MaskedArray):
-        return values
-    wide = values.astype(float if values.dtype.kind in "iuf" else object)
-    return np.ma.filled(wide, np.nan)
 
 
 def rows_of(values: Any, rows: np.ndarray) -> Any:
@@ -131,7 +124,7 @@ def plain(column: pd.Series) -> pd.Series:
     """A copy as int64, float64, bool or object; categories and dates stay as they are."""
     found = kind(column)
     if found in ("category", "date", "complex"):
-        return column.copy()
+        return decoded(column).copy()
     gaps = column.isna().to_numpy(dtype=bool)
     whole = column.dtype.kind in "iu" or pd.api.types.infer_dtype(column) == "integer"
     if found == "number" and whole and not gaps.any() and _fits_int64(column):

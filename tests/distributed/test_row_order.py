@@ -114,6 +114,20 @@ def test_a_frame_as_exog_is_not_matched_against_its_labels(memory):
             Lasso(TABLE.y[::-1], DATA[["a", "b"]], client_memory=memory)
 
 
+def test_a_frames_labels_outlive_the_fit(tmp_path):
+    Lasso(DATA.y, DATA[["a", "b"]]).fit(0.01).save(tmp_path / "fit.rpz")
+    loaded, swapped = rp.load(tmp_path / "fit.rpz"), TABLE[["b", "a"]]
+    for new in (swapped, swapped.to_dict("list"), TABLE, swapped.iloc[0]):
+        fitted = loaded.predict(new)
+        assert_allclose(fitted, EXPECTED.fittedvalues[: len(fitted)], atol=1e-8)
+    with pytest.raises(ValueError, match="missing the column 'b'"):
+        loaded.predict(TABLE[["k", "a"]])
+    regressor = LeastSquaresLassoRegressor(0.01).fit(DATA[["a", "b"]], DATA.y)
+    assert regressor.feature_names_in_.tolist() == ["a", "b"]
+    with pytest.raises(ValueError, match="same order"):
+        regressor.predict(swapped)
+
+
 @pytest.mark.parametrize("term", ["I(a / a.max())", "I(a.where(b < 2, a.median()))", "wide(a)"])
 def test_code_that_reads_whole_columns_is_not_run_on_parts(term):
     def wide(x):

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from robustpen.data import dask_order
@@ -60,7 +59,7 @@ class PairedRows:
         for name, given in self.vectors.items():
             self._check_paired(name, own_index(vectors[name]), rows)
             if is_dask_frame(given):
-                vectors[name] = np.asarray(vectors[name])
+                vectors[name] = vectors[name].values
         return results, labels, vectors
 
     def gather(self) -> tuple[Any, dict[str, Any]]:
