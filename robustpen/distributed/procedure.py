@@ -9,7 +9,7 @@ from robustpen.distributed.solvers.paths import workspace
 from robustpen.fitting.fitted_path import FittedPath
 from robustpen.fitting.options import FitOptions
 from robustpen.fitting.procedure import Procedure
-from robustpen.selection.estimator import Start
+from robustpen.solvers.solutions import Coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +17,11 @@ class BlockProcedure(Procedure):
     """The usual procedure, whose steps share one working set until the call ends."""
 
     def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Start | None = None
+        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
     ) -> FittedPath:
         with workspace():
             return super().run(alpha, fit_options, start)
 
-    def path(self, fit_options: FitOptions, start: Start | None = None) -> FittedPath:
+    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
         with workspace():
             return super().path(fit_options, start)

@@ -20,17 +20,17 @@ from robustpen.fitting.options import FitOptions, open_validator
 from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
-from robustpen.selection.alpha_search import Stretch
+from robustpen.selection.alpha_search import Segment
 from robustpen.selection.cross_validation import CrossValidator, FoldPath, Validation
 from robustpen.selection.estimator import within
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
-from robustpen.solvers import Pause
+from robustpen.solvers import SizeLimit
 
-# A search that has gone past its planned end often goes on, so this many stretches are solved.
-_STRETCHES_AHEAD = 3
-# The share of what is left of the progress bar that one stretch takes up.
+# A search that has gone past its planned end often goes on, so this many segments are solved.
+_SEGMENTS_AHEAD = 3
+# The share of what is left of the progress bar that one segment takes up.
 _SHARE = 0.3
 
 
@@ -52,7 +52,7 @@ class BlockValidator(CrossValidator):
         #: The scores of all the fits that are known, by fold; and what they are scores of.
         self._scores: list[Scores] = []
         self._scored: object = None
-        #: Where the first stretch of the search under way ends.
+        #: Where the first segment of the search under way ends.
         self._planned = 0
 
     @cached_property
@@ -81,29 +81,29 @@ class BlockValidator(CrossValidator):
         self,
         paths: list[FoldPath],
         alphas: np.ndarray,
-        stretch: Stretch,
+        segment: Segment,
         max_features: int | None,
         stage: str,
     ) -> tuple[list[FoldPath], int]:
         def walk(*_: object) -> list[FoldPath]:
             if max_features is None:
-                return self._advance(paths, alphas, stretch)
+                return self._advance(paths, alphas, segment)
             # Only the whole sample's path can say where the folds must stop.
-            limited = Stretch(stretch.end, stretch.within(max_features))
-            [whole] = self._advance(paths[-1:], alphas[: stretch.end], limited)
+            limited = Segment(segment.end, segment.within(max_features))
+            [whole] = self._advance(paths[-1:], alphas[: segment.end], limited)
             end = max(1, within(whole.first(len(whole)), max_features))
-            return [*self._advance(paths[:-1], alphas[:end], Stretch(end, None)), whole]
+            return [*self._advance(paths[:-1], alphas[:end], Segment(end, None)), whole]
 
         [found] = self._runner.map(walk, [None], stage, _SHARE)
         return found, min(map(len, found))
 
     def _advance(
-        self, paths: list[FoldPath], alphas: np.ndarray, stretch: Stretch
+        self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment
     ) -> list[FoldPath]:
-        estimator, (end, pause) = paths[0].estimator, stretch
+        estimator, (end, size_limit) = paths[0].estimator, segment
         goal, done = Goal(estimator.loss, estimator.penalty, estimator.settings), len(paths[0])
         self._planned = self._planned if done else end
-        alphas = alphas[: end + (_STRETCHES_AHEAD - 1) * max(end - max(done, self._planned), 0)]
+        alphas = alphas[: end + (_SEGMENTS_AHEAD - 1) * max(end - max(done, self._planned), 0)]
         with workspace() as space:
             requests = [
                 request_for(
@@ -112,7 +112,7 @@ class BlockValidator(CrossValidator):
                     goal,
                     alphas,
                     end,
-                    pause and Pause(pause.size, len(path) + pause.at_least),
+                    size_limit and SizeLimit(size_limit.size, len(path) + size_limit.at_least),
                 )
                 for path in paths
             ]
@@ -148,7 +148,7 @@ class BlockValidator(CrossValidator):
     def _with_scores(
         self, paths: list[FoldPath], requests: list[Request], goal: Goal
     ) -> list[FoldPath]:
-        """Score all fits that are known, so that the next stretch may need no pass."""
+        """Score all fits that are known, so that the next segment may need no pass."""
         if not paths:
             return []
         scored = goal, paths[0].score, requests[0].alphas[:2].tolist()

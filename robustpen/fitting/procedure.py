@@ -18,11 +18,12 @@ from robustpen.scale import MAD_TO_SD
 from robustpen.selection.convergence import Unconverged, count_unconverged
 from robustpen.selection.cross_validation import CrossValidator
 from robustpen.selection.curve import check_rule
-from robustpen.selection.estimator import Estimator, FirstStage, Start
+from robustpen.selection.estimator import Estimator, FirstStage
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.shapes import ShapeTuner
 from robustpen.solvers import Settings
+from robustpen.solvers.solutions import Coefficients
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ class Procedure:
         return replace(self, sample=self.sample.subset(rows))
 
     def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Start | None = None
+        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
     ) -> FittedPath:
         """Fit at ``alpha``: a number, ``"cv"`` or the name of a criterion."""
         if alpha == "cv":
@@ -74,7 +75,7 @@ class Procedure:
         unconverged = count_unconverged("the full data", [found.path]) + tuning.unconverged
         return found._replace(unconverged=unconverged)
 
-    def path(self, fit_options: FitOptions, start: Start | None = None) -> FittedPath:
+    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
         """Solve at each alpha of the grid in ``fit_options``."""
         tuning = self._tuning(fit_options, need_scale=False)
         estimator, problem = tuning.estimator(fit_options.settings), self.sample.problem

@@ -10,6 +10,7 @@ from robustpen.fitting.observed import Observed
 from robustpen.losses import Loss, Squared
 from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, StandardizedProblem, solve_path
+from robustpen.solvers.solutions import Coefficients
 
 # A redescending loss has a minimum at each mode of `y`. The search starts from the best of this
 # many quantiles, judged on at most this many rows.
@@ -19,7 +20,7 @@ _STARTS, _JUDGED_ROWS = 41, 2000
 def r_squared(observed: Observed, loss: Loss) -> float:
     """Return 1 less the fit's loss over that of the intercept alone; NaN if that is 0."""
     weights = np.ones(len(observed.y)) if observed.weights is None else observed.weights
-    if loss.trims:
+    if loss.trims and observed.kept is not None:
         weights = weights * observed.kept
     loss = loss._plain
     rows = np.flatnonzero(weights)
@@ -43,7 +44,7 @@ def _location(y: np.ndarray, weights: np.ndarray, u: np.ndarray, loss: Loss) -> 
         some = np.random.default_rng(0).permutation(len(y))[:_JUDGED_ROWS]
         tried = np.quantile(y[some], np.linspace(0, 1, _STARTS), method="lower")
         losses = loss.value((y[some] - tried[:, None]) * np.sqrt(u[some])) @ weights[some]
-        start = float(tried[losses.argmin()]), np.empty(0)
+        start = Coefficients(float(tried[losses.argmin()]), np.empty(0))
     problem = StandardizedProblem(
         np.empty((len(y), 0)),
         y,

@@ -74,7 +74,7 @@ class Transform:
     def _learn_and_transform(self, args: list[Any], kwargs: dict[str, Any]) -> Any:
         if self.learns:
             df = kwargs.get("df", args[1] if len(args) > 1 else None)
-            if _is_patsys(self.worker) and isinstance(df, Real) and df > _MOST_SPLINE_DF:
+            if _is_patsys(self.worker) and isinstance(df, Real) and float(df) > _MOST_SPLINE_DF:
                 raise ValueError(f"df must be at most {_MOST_SPLINE_DF:,}, not {df}")
             self.worker.memorize_chunk(*args, **kwargs)
             self.worker.memorize_finish()

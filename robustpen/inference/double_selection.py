@@ -18,10 +18,11 @@ from robustpen.inference.failures import Failure
 from robustpen.inference.main_effects import main_effects
 from robustpen.inference.nodewise import predictors
 from robustpen.inference.sandwich import Sandwich
-from robustpen.inference.unpenalised import Coefficients, Regression, UnpenalisedFit
+from robustpen.inference.unpenalised import Regression, UnpenalisedFit
 from robustpen.losses import Quantile
 from robustpen.parallel.runner import Runner
 from robustpen.selection.convergence import Unconverged
+from robustpen.solvers.solutions import Coefficients
 
 #: With this many rows for each column, all columns are controls: the intervals are at most 15%
 #: longer, and need no sparsity.

@@ -13,7 +13,8 @@ import numpy as np
 from scipy import stats
 
 from robustpen.inference.row_scores import RowScores, row_scores
-from robustpen.inference.unpenalised import COLLINEAR, Coefficients, Regression, UnpenalisedFit
+from robustpen.inference.unpenalised import COLLINEAR, Regression, UnpenalisedFit
+from robustpen.solvers.solutions import Coefficients
 
 # The most candidates, as a share of the rows.
 _CANDIDATE_SHARE = 0.5

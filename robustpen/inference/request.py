@@ -12,11 +12,11 @@ from robustpen import checks
 from robustpen.data.design import Design
 from robustpen.fitting.observed import Observed
 from robustpen.inference.double_selection import Estimates, Inference
-from robustpen.inference.unpenalised import Coefficients, Regression
+from robustpen.inference.unpenalised import Regression
 from robustpen.losses import Loss, Squared
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.sample import Sample
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, Solutions
 
 COV_TYPES = ("HC", "cluster")
 # A normal distribution cut off beyond this many scales has lost nothing.

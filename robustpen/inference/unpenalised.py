@@ -16,7 +16,7 @@ from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 from robustpen.solvers import Settings, solve_path
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, Solutions
 
 #: A column is a combination of others if they leave under this share of its variance. A Gram
 #: matrix then keeps five digits of it.
@@ -35,13 +35,6 @@ _ORTHOGONAL = 1e-9
 _FARTHEST = 1e4
 
 
-class Coefficients(NamedTuple):
-    """An intercept, and a slope for every column of the design."""
-
-    intercept: float
-    slopes: np.ndarray
-
-
 def minimum(sample: Sample, loss: Loss, columns: np.ndarray, start: Coefficients) -> Solutions:
     """Minimise the loss on these columns alone. A redescending loss descends from ``start``."""
     X, factors = sample.X[:, columns], np.ones(len(columns))
@@ -51,7 +44,7 @@ def minimum(sample: Sample, loss: Loss, columns: np.ndarray, start: Coefficients
     return solve_path(problem, loss, Penalty(), np.zeros(1), Settings(), start=begin)
 
 
-class Basis(NamedTuple):
+class ColumnBasis(NamedTuple):
     """Positions of independent columns that span the rest, and how they make each of the rest."""
 
     kept: np.ndarray
@@ -60,7 +53,7 @@ class Basis(NamedTuple):
     links: np.ndarray
 
     @classmethod
-    def of(cls, gram: np.ndarray) -> Basis:
+    def of(cls, gram: np.ndarray) -> ColumnBasis:
         """Choose them by a pivoted Cholesky factorisation."""
         if not gram.any():
             return cls(np.arange(0), np.arange(len(gram)), np.zeros((0, len(gram)), bool))
@@ -76,7 +69,7 @@ class UnpenalisedFit(NamedTuple):
     """The fit on ``columns[basis.kept]``, which are those of ``centred`` and ``gram``."""
 
     columns: np.ndarray
-    basis: Basis
+    basis: ColumnBasis
     centred: Centred
     gram: np.ndarray
     intercept: float
@@ -142,7 +135,7 @@ class Regression:
         if sparse.issparse(centred.stored) and len(self.weights) * len(columns) <= _DENSE_ENTRIES:
             centred = replace(centred, stored=centred.stored.toarray())
         gram = centred.gram(self.weights)
-        basis = Basis.of(gram)
+        basis = ColumnBasis.of(gram)
         kept = columns[basis.kept]
         if len(basis.dropped):
             centred, gram = centred.take(basis.kept), gram[np.ix_(basis.kept, basis.kept)]

@@ -17,10 +17,10 @@ from robustpen.data.messages import listing, nearest
 from robustpen.fitting.options import FitOptions
 from robustpen.models.dense_view import splitter_for
 from robustpen.selection.criteria import CRITERIA
-from robustpen.selection.estimator import Start
 from robustpen.selection.folds import DEFAULT_CV, CVOptions
 from robustpen.selection.grid_options import GridOptions
 from robustpen.solvers import Settings
+from robustpen.solvers.solutions import Coefficients
 
 SOLVER_OPTIONS = ("solver", "screening", "tol", "max_iter", "solver_options")
 GRID_OPTIONS = ("alphas", "n_alphas", "alpha_min_ratio", "max_features")
@@ -139,7 +139,7 @@ def _is_pairs(cv: Any) -> bool:
     )
 
 
-def make_start(design: Design, start_params: Any) -> Start:
+def make_start(design: Design, start_params: Any) -> Coefficients:
     """Return the intercept and slopes from values that are ordered or named like ``params``."""
     first = int(design.fit_intercept)
     if isinstance(start_params, pd.Series) and not isinstance(start_params.index, pd.RangeIndex):
@@ -161,4 +161,4 @@ def make_start(design: Design, start_params: Any) -> Start:
         raise ValueError(f"start_params must have {wanted} values{order}, not {len(values)}")
     if not np.isfinite(values).all():
         raise ValueError("start_params must be finite")
-    return float(values[0]) if first else 0.0, values[first:].copy()
+    return Coefficients(float(values[0]) if first else 0.0, values[first:].copy())

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.selection.scores import TIE, first_minimum
-from robustpen.solvers import Pause
+from robustpen.solvers import SizeLimit
 
 #: The score is flat once a halving of alpha lowers it by less than this share. That is far below
 #: its standard error, since outliers can add a large constant to it.
@@ -48,13 +48,13 @@ ROUGH = StopRule(growth=1.25, more=10, errors=0.5, rows=1.0)
 #: With a ridge part the model's size says little, so the score must have risen by this share, at
 #: this share of the best alpha or less.
 _RIDGE_RISE, _RIDGE_STEP = 0.05, 0.25
-#: Each stretch takes the models to at least this many times the size: few stretches, and about
+#: Each segment takes the models to at least this many times the size: few segments, and about
 #: twice the necessary work at worst.
 _LEAST_GROWTH = 1.3
 #: With this many rows, and this many for each column, a curve has no chance dips. Any rise then
 #: counts, and a model is also much larger once it has half of the columns that the best leaves out.
 _MANY_ROWS, _ROWS_PER_COLUMN = 10_000, 20
-#: The first stretch allows for a best model of this size; smaller ones cost next to nothing.
+#: The first segment allows for a best model of this size; smaller ones cost next to nothing.
 _SMALL_MODEL = 20
 
 
@@ -66,17 +66,17 @@ class Progress(NamedTuple):
     sizes: np.ndarray
 
 
-class Stretch(NamedTuple):
-    """Solve up to position ``end`` of the grid, or until the ``pause``."""
+class Segment(NamedTuple):
+    """Solve up to position ``end`` of the grid, or until the ``size_limit``."""
 
     end: int
-    pause: Pause | None
+    size_limit: SizeLimit | None
 
-    def within(self, max_features: int | None) -> Pause | None:
-        """Return the pause, no later than the first model with over ``max_features`` columns."""
-        if max_features is None or (self.pause and self.pause.size < max_features):
-            return self.pause
-        return Pause(max_features, 1)
+    def within(self, max_features: int | None) -> SizeLimit | None:
+        """Return the size limit, lowered to ``max_features`` if that is less."""
+        if max_features is None or (self.size_limit and self.size_limit.size < max_features):
+            return self.size_limit
+        return SizeLimit(max_features, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,44 +89,44 @@ class AlphaSearch:
     n_rows: int = 0
     n_columns: int = 0
     has_ridge: bool = False
-    #: If given, the search is one stretch, to the first model with more columns than this.
-    glance: int | None = None
+    #: If given, the search is one segment, to the first model with more columns than this.
+    up_to_size: int | None = None
 
     @property
     def is_long(self) -> bool:
         """Whether there are so many rows that the curve is smooth."""
         return self.n_rows >= max(_MANY_ROWS, _ROWS_PER_COLUMN * self.n_columns)
 
-    def first_stretch(self) -> Stretch:
-        """Return the stretch to begin with."""
-        if self.glance is not None:
-            return Stretch(self.planned, Pause(self.glance, 1))
-        return Stretch(self.planned, self._pause(_SMALL_MODEL, 0))
+    def first_segment(self) -> Segment:
+        """Return the segment to begin with."""
+        if self.up_to_size is not None:
+            return Segment(self.planned, SizeLimit(self.up_to_size, 1))
+        return Segment(self.planned, self._size_limit(_SMALL_MODEL, 0))
 
-    def next_stretch(self, progress: Progress, last: Stretch, flat: float = FLAT) -> Stretch | None:
-        """Return the stretch that follows ``last``; None if the search is over."""
+    def next_segment(self, progress: Progress, last: Segment, flat: float = FLAT) -> Segment | None:
+        """Return the segment that follows ``last``; None if the search is over."""
         scores, _, sizes = progress
         done = len(scores)
-        if done == len(self.alphas) or self.glance is not None or self._has_risen(progress):
+        if done == len(self.alphas) or self.up_to_size is not None or self._has_risen(progress):
             return None
         end = self.planned
         if done >= self.planned:
             if not is_falling(self.alphas[:done], scores, flat, PERFECT):
                 return None
             end = min(done + 2 * _halving(self.alphas), len(self.alphas))
-        reached = max(sizes[-1], last.pause.size if last.pause else 0)
-        return Stretch(end, self._pause(sizes[first_minimum(scores)], reached))
+        reached = max(sizes[-1], last.size_limit.size if last.size_limit else 0)
+        return Segment(end, self._size_limit(sizes[first_minimum(scores)], reached))
 
-    def _pause(self, best: float, reached: float) -> Pause | None:
+    def _size_limit(self, best: float, reached: float) -> SizeLimit | None:
         if self.rule is None:
             return None
-        # Near the last column, a stretch of the usual growth would run to the end of the grid.
+        # Near the last column, a segment of the usual growth would run to the end of the grid.
         least = min(_LEAST_GROWTH * reached, max((reached + self.n_columns) / 2, reached + 1))
         size = max(
             self._much_larger(self.rule, best), least if self.is_long else _LEAST_GROWTH * reached
         )
         # Ridge selects every column at once, and must still get somewhere.
-        return Pause(int(size), _halving(self.alphas) if self.has_ridge else 1)
+        return SizeLimit(int(size), _halving(self.alphas) if self.has_ridge else 1)
 
     def _has_risen(self, progress: Progress) -> bool:
         if self.rule is None:

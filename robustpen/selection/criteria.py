@@ -13,7 +13,7 @@ from robustpen.selection.alpha_search import AlphaSearch, Progress
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum, path_scores
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import HuberFallback, Solutions
 
 CRITERIA = ("aic", "bic", "ebic")
 # A criterion is flat once a halving of alpha lowers it by less than what AIC asks of one column.
@@ -38,12 +38,12 @@ def search_criterion(
     if search is None:
         assert path is not None
         return path, criterion_values(name, path, sample, estimator.loss, scale)
-    estimator = replace(estimator, thorough=True)
+    estimator = replace(estimator, fallback=HuberFallback.ALWAYS)
     most = min(largest_model(sample), math.inf if max_features is None else max_features)
-    stretch, known = search.first_stretch(), 0 if path is None else len(path)
+    segment, known = search.first_segment(), 0 if path is None else len(path)
     if path is None:
         path = estimator.advance(
-            sample.problem, None, search.alphas[: stretch.end], stretch.within(int(most))
+            sample.problem, None, search.alphas[: segment.end], segment.within(int(most))
         )
     while True:
         length = max(1, within(path, int(most)))
@@ -52,12 +52,12 @@ def search_criterion(
         # What k more columns of noise take off a deviance has a standard deviation of √(2k).
         errors = np.sqrt(2 * np.abs(sizes - sizes[first_minimum(values)]))
         flat = _FLAT / max(abs(values.min()), _FLAT)
-        following = search.next_stretch(Progress(values, errors, sizes), stretch, flat)
+        following = search.next_segment(Progress(values, errors, sizes), segment, flat)
         if following is None or length < len(path):
             return path.take(np.arange(max(length, known))), values
-        stretch = following
+        segment = following
         path = estimator.advance(
-            sample.problem, path, search.alphas[: stretch.end], stretch.within(int(most))
+            sample.problem, path, search.alphas[: segment.end], segment.within(int(most))
         )
 
 

@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import AlphaSearch, Progress, Stretch
+from robustpen.selection.alpha_search import AlphaSearch, Progress, Segment
 from robustpen.selection.convergence import Unconverged, count_unconverged
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score, Scores, path_scores, score_name
-from robustpen.solvers import Pause
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers import SizeLimit
+from robustpen.solvers.solutions import HuberFallback, Solutions
 
-# The share of what is left of the progress bar that one stretch of a search takes up.
+# The share of what is left of the progress bar that one segment of a search takes up.
 _TUNING_SHARE, _FINAL_SHARE = 0.1, 0.5
 
 
@@ -55,11 +55,11 @@ class FoldPath:
         return self.path if length == len(self) else self.path.take(np.arange(length))
 
 
-def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, Pause | None]) -> FoldPath:
-    known, alphas, pause = task
+def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, SizeLimit | None]) -> FoldPath:
+    known, alphas, size_limit = task
     folds = folds.thinned if known.thinned else folds
     problem = folds.problem(known.fold, known.estimator.holds_rows_out)
-    path = known.estimator.advance(problem, known.path, alphas, pause)
+    path = known.estimator.advance(problem, known.path, alphas, size_limit)
     if known.fold is None:
         return replace(known, path=path)
     test, loss = folds.splits[known.fold].test, known.estimator.loss
@@ -107,21 +107,21 @@ class CrossValidator:
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
-        stretch: Stretch | None = search.first_stretch()
-        while stretch is not None:
-            paths, length = self._walk(paths, search.alphas, stretch, grid.max_features, stage)
+        segment: Segment | None = search.first_segment()
+        while segment is not None:
+            paths, length = self._walk(paths, search.alphas, segment, grid.max_features, stage)
             folds = paths[: len(self._shares)]
             curve = self._curve(folds, length)
             last = paths[-1].first(len(paths[-1]))
             if within(last, grid.max_features) < len(last):
                 break
             sizes = self._shares @ [fold.first(length).n_selected for fold in folds]
-            stretch = search.next_stretch(Progress(curve.mean, curve.se, sizes), stretch)
+            segment = search.next_segment(Progress(curve.mean, curve.se, sizes), segment)
         self.folds.forget()
         best = curve.position("min")
-        if whole and not estimator.thorough and estimator.retired_too_soon(problem, last, best):
+        if whole and estimator.dropped_too_soon(problem, last, best):
             return self.validate(
-                replace(estimator, thorough=True),
+                replace(estimator, fallback=HuberFallback.ALWAYS),
                 grid,
                 stage,
                 score=score,
@@ -147,20 +147,20 @@ class CrossValidator:
         self,
         paths: list[FoldPath],
         alphas: np.ndarray,
-        stretch: Stretch,
+        segment: Segment,
         max_features: int | None,
         stage: str,
     ) -> tuple[list[FoldPath], int]:
-        """Take the paths along a stretch; also return how many alphas all of them have solved."""
-        alphas = alphas[: stretch.end]
+        """Take the paths along a segment; also return how many alphas all of them have solved."""
+        alphas = alphas[: segment.end]
         share = _FINAL_SHARE if paths[-1].fold is None else _TUNING_SHARE
         run = partial(self._runner.map, _advance, label=stage, share=share)
         if max_features is None:
-            paths = run([(path, alphas, stretch.pause) for path in paths])
+            paths = run([(path, alphas, segment.size_limit) for path in paths])
             return paths, min(map(len, paths))
         # Only the whole sample's path can say where the folds must stop.
         *folds, whole = paths
-        [whole] = run([(whole, alphas, stretch.within(max_features))], share=share / len(paths))
+        [whole] = run([(whole, alphas, segment.within(max_features))], share=share / len(paths))
         alphas = alphas[: max(1, within(whole.first(len(whole)), max_features))]
         return [*run([(fold, alphas, None) for fold in folds]), whole], len(alphas)
 

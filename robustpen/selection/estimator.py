@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,10 @@ from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.alpha_search import AlphaSearch
 from robustpen.selection.grid_options import GridOptions, Ridge
-from robustpen.solvers import Pause, Settings, StandardizedProblem, alpha_max, solve_path
+from robustpen.solvers import Settings, SizeLimit, StandardizedProblem, alpha_max, solve_path
 from robustpen.solvers.grid import LEAST_L1_RATIO, ridge_alpha
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, HuberFallback, Solutions
 
-Start = tuple[float, np.ndarray]
 # Two stationary points in one basin agree to far better than this.
 _REAL_GAIN = 1e-6
 
@@ -37,8 +36,8 @@ class Estimator:
     settings: Settings
     #: The single lasso fit that gives an adaptive penalty its factors.
     first_stage: Solutions | None = None
-    #: Whether a search compares a redescending path with Huber's all the way down.
-    thorough: bool = False
+    #: How far a search compares a redescending path with Huber's.
+    fallback: HuberFallback = HuberFallback.UNTIL_OUTGROWN
 
     @property
     def holds_rows_out(self) -> bool:
@@ -65,9 +64,9 @@ class Estimator:
         self,
         problem: StandardizedProblem,
         alphas: np.ndarray,
-        start: Start | None = None,
+        start: Coefficients | None = None,
         max_features: int | None = None,
-        pause: Pause | None = None,
+        size_limit: SizeLimit | None = None,
     ) -> Solutions:
         """Return the fits at decreasing ``alphas``."""
         return solve_path(
@@ -79,7 +78,8 @@ class Estimator:
             first_stage=self._first_slopes(),
             start=start,
             max_features=max_features,
-            pause=pause and pause._replace(may_retire=not self.thorough),
+            size_limit=size_limit,
+            fallback=self.fallback if size_limit else HuberFallback.ALWAYS,
         )
 
     def resume(
@@ -88,13 +88,14 @@ class Estimator:
         path: Solutions,
         row: int,
         alphas: np.ndarray,
-        pause: Pause | None = None,
+        size_limit: SizeLimit | None = None,
     ) -> Solutions:
         """Return the fits at ``alphas``, coming down from one row of ``path``."""
-        start = (float(path.intercepts[row]), path.coef(row))
         alphas = np.concatenate([[path.alphas[row]], alphas])
-        pause = pause and Pause(pause.size, pause.at_least + 1, path.retired)
-        onward = self.solve(problem, alphas, start, pause=pause)
+        size_limit = size_limit and SizeLimit(size_limit.size, size_limit.at_least + 1)
+        dropped = path.fallback is HuberFallback.DROPPED
+        estimator = replace(self, fallback=path.fallback) if dropped else self
+        onward = estimator.solve(problem, alphas, path.start(row), size_limit=size_limit)
         return onward.take(np.arange(1, len(onward)))
 
     def advance(
@@ -102,18 +103,20 @@ class Estimator:
         problem: StandardizedProblem,
         path: Solutions | None,
         alphas: np.ndarray,
-        pause: Pause | None,
+        size_limit: SizeLimit | None,
     ) -> Solutions:
         """Begin a path along ``alphas``, or take further one that has solved the first of them."""
         if path is None:
-            return self.solve(problem, alphas, pause=pause)
+            return self.solve(problem, alphas, size_limit=size_limit)
         if len(path) >= len(alphas):
             return path
-        return path.extended(self.resume(problem, path, -1, alphas[len(path) :], pause=pause))
+        return path.extended(
+            self.resume(problem, path, -1, alphas[len(path) :], size_limit=size_limit)
+        )
 
-    def retired_too_soon(self, problem: StandardizedProblem, path: Solutions, row: int) -> bool:
+    def dropped_too_soon(self, problem: StandardizedProblem, path: Solutions, row: int) -> bool:
         """Return whether Huber's fit, though dropped on the way, leads lower at one alpha."""
-        if self.loss.convex or self.loss.keeps_basin or not path.retired:
+        if path.fallback is not HuberFallback.DROPPED:
             return False
         again = self.resume(problem, path, row, path.alphas[row : row + 1])
         return bool(again.objective[0] < (1 - _REAL_GAIN) * path.objective[row])

@@ -39,7 +39,7 @@ class GridOptions:
     #: When to cut a search short, if not as ``fit`` does.
     rule: StopRule | None = None
     #: Or the size of model at which to end it, whatever the score.
-    glance: int | None = None
+    up_to_size: int | None = None
 
     def __post_init__(self) -> None:
         if self.n_alphas is not None:
@@ -92,7 +92,7 @@ class GridOptions:
         shared = np.clip(places, 0, steps)
         every = alphas[shared] * ratio ** ((places - shared) / steps)
         return AlphaSearch(
-            every, last - first + 1, rule, problem.n, problem.p, ridge is not None, self.glance
+            every, last - first + 1, rule, problem.n, problem.p, ridge is not None, self.up_to_size
         )
 
 

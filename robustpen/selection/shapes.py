@@ -57,7 +57,7 @@ _FARTHEST = 1e8
 _MARGIN = 1.5
 
 
-class Trial(NamedTuple):
+class ShapeTrial(NamedTuple):
     """Absolute out-of-fold residuals at the best alpha, and their weights."""
 
     distances: np.ndarray
@@ -133,7 +133,7 @@ class ShapeTuner:
         return self._best_redescending(loss)
 
     @cached_property
-    def _pilot(self) -> Trial:
+    def _pilot(self) -> ShapeTrial:
         delta = PILOT_DELTA * self._unit
         while True:
             trial = self._try(Huber(delta))
@@ -166,9 +166,9 @@ class ShapeTuner:
             return loss.at_scale(self._widened(loss, self._excess(trial))), scale
         own = self._scale_of(trial)
         best = self._best_width(loss, own)
-        # A glance as far as the size of the last trial's best model is usually enough to tell.
+        # A path as far as the size of the last trial's best model is usually enough to tell.
         size = int(trial.crowding * self._validator.sample.problem.n)
-        trials = (self._try(loss.at_scale(best), glance) for glance in (size, None))
+        trials = (self._try(loss.at_scale(best), up_to_size) for up_to_size in (size, None))
         if best >= _SAME_SCALE * scale or any(self._excess(each) <= DIVERGED for each in trials):
             return loss.at_scale(best), own
         return loss.at_scale(scale), scale
@@ -185,7 +185,7 @@ class ShapeTuner:
         # Just at the edge, the whole sample's path may diverge where the folds' did not.
         return _MARGIN * best if best > self.scale else best
 
-    def _excess(self, trial: Trial) -> float:
+    def _excess(self, trial: ShapeTrial) -> float:
         """Return the trial's mean absolute error over the pilot's, on the same rows."""
         pilot = self._pilot
         # What both miss by is an outlier's own size, which says nothing of either.
@@ -198,16 +198,16 @@ class ShapeTuner:
         )
         return float(own / max(theirs, self.scale / 2))
 
-    def _try(self, loss: Loss, glance: int | None = None) -> Trial:
+    def _try(self, loss: Loss, up_to_size: int | None = None) -> ShapeTrial:
         estimator = Estimator(loss, self._penalty, Settings())
         count = (_CONVEX_ALPHAS if loss.convex else _REDESCENDING_ALPHAS)[self._wide]
-        grid = GridOptions(n_alphas=count, rule=ROUGH, glance=glance)
+        grid = GridOptions(n_alphas=count, rule=ROUGH, up_to_size=up_to_size)
         found = self._validator.validate(estimator, grid, "tuning")
         rows, fitted = self._validator.held_out(found)
         sample, best = self._validator.sample, found.curve.position("min")
         crowding = np.mean([path.n_selected[best] for path in found.by_fold]) / sample.problem.n
         ranges = [float(np.ptp(_from_centre(sample, v, rows))) for v in (fitted, sample.y[rows])]
-        return Trial(
+        return ShapeTrial(
             np.abs(sample.whitened(sample.y[rows] - fitted, rows)),
             sample.weights_of(rows),
             float(crowding),
@@ -215,7 +215,7 @@ class ShapeTuner:
             min(len(rows), sample.problem.n),
         )
 
-    def _scale_of(self, trial: Trial) -> float:
+    def _scale_of(self, trial: ShapeTrial) -> float:
         if self._tied:
             # Most residuals are then the pilot's bias on the tied rows, which is no scale.
             scale = math.sqrt(math.pi / 2) * trial.error(TRIM_SCALES * self._unit)

@@ -143,9 +143,9 @@ def _whiten(stack: np.ndarray, w: np.ndarray, centred: bool) -> tuple[np.ndarray
         rank = int(np.sum(singular > _NULL * singular[0]))
         roots[g], axes[g] = 0, 0
         roots[g, :rank], axes[g, :, :rank] = singular[:rank], right[:rank].T
-    stretch = (size * lengths).transpose(0, 2, 1) * roots[:, None]
-    basis = np.divide(axes, stretch, out=np.zeros(axes.shape), where=stretch > 0)
-    return basis, (axes * stretch).transpose(0, 2, 1)
+    segment = (size * lengths).transpose(0, 2, 1) * roots[:, None]
+    basis = np.divide(axes, segment, out=np.zeros(axes.shape), where=segment > 0)
+    return basis, (axes * segment).transpose(0, 2, 1)
 
 
 def _block_matrix(blocks: list[tuple[np.ndarray, ...]], part: int, p: int) -> Any:

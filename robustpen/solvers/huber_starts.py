@@ -20,7 +20,7 @@ from robustpen.solvers.core.driver import Driver
 from robustpen.solvers.elastic_net import ElasticNet
 from robustpen.solvers.null_fit import robust_pilot
 from robustpen.solvers.settings import Settings
-from robustpen.solvers.solutions import SparseRows
+from robustpen.solvers.solutions import HuberFallback, SparseRows
 from robustpen.solvers.standardized import StandardizedProblem
 
 # With a mean robustness weight above this at the null fit, the path finds its own way.
@@ -82,20 +82,20 @@ def find_huber_starts(net: ElasticNet, brief: bool) -> HuberStarts | None:
 
 
 def huber_path(
-    net: ElasticNet, alphas: np.ndarray, start: np.ndarray | None, may_retire: bool
+    net: ElasticNet, alphas: np.ndarray, start: np.ndarray | None, fallback: HuberFallback
 ) -> CoarsePath:
     """Return the Huber path with the penalty of ``net``. A ``start`` decides the first alpha.
 
     Outliers make it overfit long before a redescending path does, and there it costs the most. So
-    in a search for alpha it may retire once it is large, loses, and has outgrown the other.
+    in a search for alpha it may be dropped once it is large, loses, and has outgrown the other.
     """
     penalty = Penalty(l1_ratio=net.l1_ratio)
     pilot = ElasticNet(net.problem, robust_pilot(net.loss), penalty, net.l1, Settings())
     pilot.size = net.size
     fit_at = _fitter(pilot, pilot.driver(start, alphas[0]))
     n, p = net.problem.n, net.problem.p
-    may_retire = may_retire and _ROWS_PER_COLUMN * p > n
-    large = max(_LARGE_MODEL, n // _ROWS_PER_SELECTED) if may_retire else len(net.l1)
+    may_drop = fallback is HuberFallback.UNTIL_OUTGROWN and _ROWS_PER_COLUMN * p > n
+    large = max(_LARGE_MODEL, n // _ROWS_PER_SELECTED) if may_drop else len(net.l1)
     return CoarsePath(alphas, fit_at, len(net.l1), start is not None, large)
 
 

@@ -21,20 +21,17 @@ from robustpen.solvers.elastic_net import ElasticNet
 from robustpen.solvers.grid import LEAST_L1_RATIO, with_descent
 from robustpen.solvers.huber_starts import HuberStarts, find_huber_starts, huber_path
 from robustpen.solvers.settings import Settings
-from robustpen.solvers.solutions import Solutions, SparseRows
+from robustpen.solvers.solutions import Coefficients, HuberFallback, Solutions, SparseRows
 from robustpen.solvers.standardized import StandardizedProblem
 
 _TYPES = {"converged": bool, "n_iter": np.intp, "n_violations": np.intp}
 
 
-class Pause(NamedTuple):
+class SizeLimit(NamedTuple):
     """End a path near the first alpha with over ``size`` columns, but not before ``at_least``."""
 
     size: int
     at_least: int
-    #: Whether the Huber fallbacks of a redescending loss have retired at a higher alpha; or may.
-    retired: bool = False
-    may_retire: bool = False
 
 
 @singledispatch
@@ -62,16 +59,17 @@ def solve_path(
     settings: Settings,
     *,
     first_stage: np.ndarray | None = None,
-    start: tuple[float, np.ndarray] | None = None,
+    start: Coefficients | None = None,
     max_features: int | None = None,
-    pause: Pause | None = None,
+    size_limit: SizeLimit | None = None,
     l1_factors: np.ndarray | float = 1.0,
+    fallback: HuberFallback = HuberFallback.ALWAYS,
 ) -> Solutions:
     """Return certified fits at non-increasing ``alphas``. Never warns.
 
     ``first_stage`` holds the slopes behind the adaptive lasso's factors, and ``start`` an intercept
     and slopes to begin from. The path ends before the first alpha, other than the first of all,
-    that selects more than ``max_features`` columns; or where ``pause`` says. ``l1_factors``
+    that selects more than ``max_features`` columns; or where ``size_limit`` says. ``l1_factors``
     multiply the L1 part alone. A loss that keeps its basin takes ``alphas`` in any order.
     """
     raise_if_cancelled()
@@ -80,7 +78,9 @@ def solve_path(
         net = _net(problem, loss, penalty, first_stage, settings)
         net.l1[1:] *= l1_factors
         begin = None if start is None else problem.to_solver(*start)
-        run = _Run(net, np.array(alphas, dtype=float), begin, min(most, problem.p), pause)
+        run = _Run(
+            net, np.array(alphas, dtype=float), begin, min(most, problem.p), size_limit, fallback
+        )
         # Reweighting only frees columns, but it can push others out: so only its last step counts.
         run.lasso(limited=not penalty.is_concave)
         for step in range(penalty._reweightings):
@@ -99,7 +99,7 @@ def _net(
     if penalty.name == "adaptive":
         if first_stage is None:
             raise ValueError("the adaptive lasso needs the slopes of a first stage")
-        sizes = problem.sizes(SparseRows.of(problem.to_solver(0.0, first_stage)))
+        sizes = problem.scaled_magnitudes(SparseRows.of(problem.to_solver(0.0, first_stage)))
         l1 *= penalty.adaptive_factors(sizes.dense_row(0, len(l1)), problem.n)
     return ElasticNet(problem, loss, penalty, l1, settings)
 
@@ -122,10 +122,11 @@ class _Run:
         alphas: np.ndarray,
         start: np.ndarray | None,
         most: int,
-        pause: Pause | None,
+        size_limit: SizeLimit | None,
+        fallback: HuberFallback,
     ) -> None:
-        self.net, self.start, self.most = net, start, most
-        self.huber_starts = find_huber_starts(net, brief=pause is not None and pause.may_retire)
+        self.net, self.start, self.most, self.fallback = net, start, most, fallback
+        self.huber_starts = find_huber_starts(net, brief=fallback is not HuberFallback.ALWAYS)
         self.convex = net.loss.convex
         self.steps, self.kept = alphas, np.arange(len(alphas))
         limit = net.settings.max_iter
@@ -137,8 +138,8 @@ class _Run:
         passing = net.method.passing_iter or net.method.max_iter
         self.limits = np.full(len(self.steps), passing, dtype=np.int64)
         self.limits[self.kept] = min(limit or net.method.max_iter, 2**31 - 1)
-        size, at_least, self.retired, self.may_retire = pause or Pause(net.problem.p, 1)
-        self.pause = Pause(min(size, net.problem.p), self.kept[:at_least][-1] + 1)
+        size, at_least = size_limit or SizeLimit(net.problem.p, 1)
+        self.size_limit = SizeLimit(min(size, net.problem.p), self.kept[:at_least][-1] + 1)
         net.size = min(size, most)
 
     def lasso(self, limited: bool) -> None:
@@ -148,20 +149,21 @@ class _Run:
         if offers is not None and self.start is not None:
             offers = offers.where(offers.row_of_entry() > 0)
         fallbacks = None
-        if not (self.convex or self.retired or self.net.loss.keeps_basin):
-            fallbacks = huber_path(self.net, self.steps, self.start, self.may_retire)
+        if not (self.convex or self.fallback is HuberFallback.DROPPED or self.net.loss.keeps_basin):
+            fallbacks = huber_path(self.net, self.steps, self.start, self.fallback)
         self.driver = self._driver(self.start)
-        if limited and self.most <= self.pause.size:
-            self._solve(Pause(self.most, self.kept[0] + 1), None, offers, fallbacks)
+        if limited and self.most <= self.size_limit.size:
+            self._solve(SizeLimit(self.most, self.kept[0] + 1), None, offers, fallbacks)
         else:
-            self._solve(self.pause, None, offers, fallbacks)
+            self._solve(self.size_limit, None, offers, fallbacks)
         self.steps = self.steps[: len(self.points.counts())]
-        self.retired = fallbacks is None or fallbacks.retired
+        if fallbacks is not None and fallbacks.dropped:
+            self.fallback = HuberFallback.DROPPED
 
     def reweight(self, penalty: Penalty, limited: bool) -> None:
         """Solve with the factors that a concave penalty gives the last solutions."""
         net, last = self.net, self.points
-        sizes = net.problem.sizes(last)
+        sizes = net.problem.scaled_magnitudes(last)
         alphas = self.steps[sizes.row_of_entry()]
         factors = sizes._replace(
             values=penalty.concave_factors(sizes.values, alphas, net.loss.degree)
@@ -169,7 +171,7 @@ class _Run:
         if len(self.steps) > 1:
             first = last.dense_row(0, len(net.l1))
             self.driver = self._driver(None if self.start is None else first)
-        until = Pause(self.most if limited else net.problem.p, self.kept[0] + 1)
+        until = SizeLimit(self.most if limited else net.problem.p, self.kept[0] + 1)
         self._solve(until, factors, None if self.convex else last)
         self._report_concave_objective(penalty, factors)
 
@@ -180,7 +182,7 @@ class _Run:
 
     def _report_concave_objective(self, penalty: Penalty, factors: SparseRows) -> None:
         """Swap the weighted L1 part of the objective for the concave penalty itself."""
-        net, points = self.net, self.net.problem.sizes(self.points)
+        net, points = self.net, self.net.problem.scaled_magnitudes(self.points)
         sizes, alphas = points.values, self.steps[points.row_of_entry()]
         used = np.ones(len(sizes))
         own, theirs = [
@@ -194,7 +196,7 @@ class _Run:
 
     def _solve(
         self,
-        until: Pause,
+        until: SizeLimit,
         factors: SparseRows | None,
         offers: SparseRows | None,
         fallbacks: CoarsePath | None = None,
@@ -226,7 +228,7 @@ class _Run:
             n_columns=net.problem.p,
             solver=net.method.name,
             tol=net.tol,
-            retired=self.retired,
+            fallback=self.fallback,
         )
         end = max(len(solved) - int(solved.n_selected[-1] > self.most), self.kept[0] + 1)
         kept = self.kept[self.kept < end]

@@ -41,7 +41,7 @@ SMOOTHED_TOL = 3e-2
 
 
 @dataclass(frozen=True)
-class Method:
+class SolverMethod:
     """One solver for one family of losses."""
 
     name: str
@@ -73,11 +73,11 @@ BOTH, GAP, KKT = ("dual_gap", "kkt_violation"), ("dual_gap",), ("kkt_violation",
 
 #: "auto" is the first method that fits the loss and the penalty.
 METHODS = (
-    Method("newton", "huber", huber_solver, EXACT_TOL, BOTH, routed=True),
-    Method("simplex", "quantile", Simplex, EXACT_TOL, BOTH, takes_ridge=False),
-    Method("newton", "quantile", Lagrangian, EXACT_TOL, BOTH),
-    Method("lp", "quantile", linear_program, EXACT_TOL, BOTH, 10_000_000, takes_ridge=False),
-    Method(
+    SolverMethod("newton", "huber", huber_solver, EXACT_TOL, BOTH, routed=True),
+    SolverMethod("simplex", "quantile", Simplex, EXACT_TOL, BOTH, takes_ridge=False),
+    SolverMethod("newton", "quantile", Lagrangian, EXACT_TOL, BOTH),
+    SolverMethod("lp", "quantile", linear_program, EXACT_TOL, BOTH, 10_000_000, takes_ridge=False),
+    SolverMethod(
         "newton-cg",
         "redescending",
         redescending_solver,
@@ -87,15 +87,17 @@ METHODS = (
         descends=True,
         routed=True,
     ),
-    Method("ecd", "huber", ExactCoordinates, LINEAR_TOL, GAP, options=option_checks.ECD),
-    Method("sncd", "huber", SemismoothCoordinates, LINEAR_TOL, GAP),
-    Method("sna", "huber", SemismoothNewton, LINEAR_TOL, GAP, 2000, descends=True),
-    Method("irls", "huber", ReweightedCoordinates, LINEAR_TOL, GAP),
-    Method("pgd", "huber", CompositeGradient, LINEAR_TOL, GAP, 2_000_000),
-    Method("lamm", "huber", AdaptiveMajoriser, LINEAR_TOL, GAP, 500_000, option_checks.LAMM),
-    Method("scdadmm", "quantile", CoordinateAdmm, ADMM_TOL, GAP, 10_000, option_checks.SCDADMM),
-    Method("padmm", "quantile", ProximalAdmm, ADMM_TOL, GAP, 500_000, option_checks.PADMM),
-    Method(
+    SolverMethod("ecd", "huber", ExactCoordinates, LINEAR_TOL, GAP, options=option_checks.ECD),
+    SolverMethod("sncd", "huber", SemismoothCoordinates, LINEAR_TOL, GAP),
+    SolverMethod("sna", "huber", SemismoothNewton, LINEAR_TOL, GAP, 2000, descends=True),
+    SolverMethod("irls", "huber", ReweightedCoordinates, LINEAR_TOL, GAP),
+    SolverMethod("pgd", "huber", CompositeGradient, LINEAR_TOL, GAP, 2_000_000),
+    SolverMethod("lamm", "huber", AdaptiveMajoriser, LINEAR_TOL, GAP, 500_000, option_checks.LAMM),
+    SolverMethod(
+        "scdadmm", "quantile", CoordinateAdmm, ADMM_TOL, GAP, 10_000, option_checks.SCDADMM
+    ),
+    SolverMethod("padmm", "quantile", ProximalAdmm, ADMM_TOL, GAP, 500_000, option_checks.PADMM),
+    SolverMethod(
         "sncd",
         "quantile",
         SmoothedCoordinates,
@@ -106,7 +108,7 @@ METHODS = (
         descends=True,
         passing_iter=1000,
     ),
-    Method(
+    SolverMethod(
         "mm",
         "redescending",
         MajoriseMinimise,
@@ -120,7 +122,7 @@ METHODS = (
 )
 
 
-def methods_for(loss: Loss) -> list[Method]:
+def methods_for(loss: Loss) -> list[SolverMethod]:
     """Return the methods that can minimise ``loss``, the default first."""
     return [method for method in METHODS if method.family == loss.family]
 

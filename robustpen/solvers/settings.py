@@ -9,7 +9,7 @@ from typing import Any
 from robustpen import checks
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
-from robustpen.solvers.registry import Method, methods_for
+from robustpen.solvers.registry import SolverMethod, methods_for
 
 SCREENING_RULES = ("adaptive", "strong", "none")
 
@@ -35,7 +35,7 @@ class Settings:
 
     def check(
         self, loss: Loss, penalty: Penalty, groups: bool = False, signs: bool = False
-    ) -> Method:
+    ) -> SolverMethod:
         """Return the method to use, or raise a ValueError that lists those that fit."""
         reason, fitting = f"the {loss.name} loss", methods_for(loss)
         for present, what, able in [
@@ -54,7 +54,7 @@ class Settings:
         names = ", ".join(repr(name) for name in ["auto", *(method.name for method in fitting)])
         raise ValueError(f"solver {self.solver!r} does not fit {reason}: use one of {names}")
 
-    def options_for(self, method: Method) -> dict[str, Any]:
+    def options_for(self, method: SolverMethod) -> dict[str, Any]:
         """Return the checked ``solver_options``."""
         given = self.solver_options or {}
         for name in given:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +35,7 @@ class SparseRows(NamedTuple):
         """Return the rows of all ``parts``, in order."""
         counts = np.concatenate([part.counts() for part in parts])
         indices = np.concatenate([part.indices for part in parts])
-        return cls(_offsets(counts), indices, np.concatenate([part.values for part in parts]))
+        return cls(offsets(counts), indices, np.concatenate([part.values for part in parts]))
 
     def counts(self) -> np.ndarray:
         """Return the number of entries in each row."""
@@ -50,13 +52,13 @@ class SparseRows(NamedTuple):
     def take(self, rows: np.ndarray) -> SparseRows:
         """Return the given rows."""
         counts = self.counts()[rows]
-        indptr = _offsets(counts)
+        indptr = offsets(counts)
         entries = np.arange(indptr[-1]) + np.repeat(self.indptr[:-1][rows] - indptr[:-1], counts)
         return SparseRows(indptr, self.indices[entries], self.values[entries])
 
     def where(self, keep: np.ndarray) -> SparseRows:
         """Return the same rows with only the entries marked in ``keep``."""
-        return SparseRows(_offsets(keep)[self.indptr], self.indices[keep], self.values[keep])
+        return SparseRows(offsets(keep)[self.indptr], self.indices[keep], self.values[keep])
 
     def dense_row(self, row: int, width: int) -> np.ndarray:
         """Return one row as a dense vector."""
@@ -83,10 +85,62 @@ class LazyMatrix(ABC):
         """Return ``X[rows] @ slopes.T`` for each pair, from one pass. None is all rows."""
 
 
-def _offsets(counts: np.ndarray) -> np.ndarray:
-    offsets = np.zeros(len(counts) + 1, dtype=np.intp)
-    np.cumsum(counts, out=offsets[1:])
-    return offsets
+def offsets(counts: Any) -> np.ndarray:
+    """Return where runs of these lengths begin, and where the last ends."""
+    starts = np.zeros(len(counts) + 1, dtype=np.intp)
+    np.cumsum(np.asarray(counts, dtype=np.intp), out=starts[1:])
+    return starts
+
+
+class Coefficients(NamedTuple):
+    """An intercept and all the slopes, in the data's units: where a solver starts."""
+
+    intercept: float
+    slopes: np.ndarray
+
+
+class SparseFit(NamedTuple):
+    """The fit at one alpha, in the data's units, with as much of its certificate as is known."""
+
+    intercept: float
+    #: The selected columns, and their slopes.
+    columns: np.ndarray
+    slopes: np.ndarray
+    objective: float = math.inf
+    dual_gap: float = math.nan
+    kkt_violation: float = math.nan
+    converged: bool = False
+    n_iter: int = 0
+    #: The largest ratio of a penalised column's gradient to its factor in the lasso.
+    dual_norm: float = math.nan
+
+    @classmethod
+    def of(cls, intercept: float, slopes: np.ndarray) -> SparseFit:
+        """Return the fit with these dense slopes."""
+        return cls(intercept, *SparseRows.of(slopes)[1:])
+
+    def dense(self, width: int) -> Coefficients:
+        """Return the intercept with all ``width`` slopes."""
+        slopes = np.zeros(width)
+        slopes[self.columns] = self.slopes
+        return Coefficients(self.intercept, slopes)
+
+    def predict(self, X: Any, rows: np.ndarray) -> np.ndarray:
+        """Return the fitted values of some rows."""
+        few = isinstance(X, np.ndarray) and 4 * len(self.columns) < X.shape[1]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if few:
+                return self.intercept + X[np.ix_(rows, self.columns)] @ self.slopes
+            return self.intercept + (X @ self.dense(X.shape[1]).slopes)[rows]
+
+
+class HuberFallback(Enum):
+    """How far down a redescending path Huber's fit is tried as another start."""
+
+    ALWAYS = auto()
+    #: In a search for alpha: until it is large, loses, and has far more columns than the winner.
+    UNTIL_OUTGROWN = auto()
+    DROPPED = auto()
 
 
 #: The fields of :class:`Solutions` that hold one number for each alpha.
@@ -119,8 +173,25 @@ class Solutions:
     #: The solver that ran (never ``"auto"`` where it has a name), and the tolerance it was held to.
     solver: str
     tol: float
-    #: Whether Huber fits had ceased to compete with these by the last alpha.
-    retired: bool = False
+    #: How Huber's fits competed with these at the last alpha.
+    fallback: HuberFallback = HuberFallback.ALWAYS
+
+    @classmethod
+    def of(
+        cls, fits: Sequence[SparseFit], alphas: Any, n_columns: int, solver: str, tol: float
+    ) -> Solutions:
+        """Return the fits at the first of ``alphas`` as a path."""
+        intercepts, columns, slopes, *figures, _ = zip(*fits, strict=True)
+        indptr = offsets([len(each) for each in columns])
+        arrays: Any = map(np.array, (alphas[: len(fits)], intercepts, *figures, [0] * len(fits)))
+        rows = SparseRows(indptr, np.concatenate(columns).astype(np.intc), np.concatenate(slopes))
+        return cls(
+            **dict(zip(PER_ALPHA, arrays, strict=True)),
+            slopes=rows,
+            n_columns=n_columns,
+            solver=solver,
+            tol=tol,
+        )
 
     def __len__(self) -> int:
         return len(self.alphas)
@@ -133,6 +204,16 @@ class Solutions:
     def coef(self, row: int) -> np.ndarray:
         """Return the dense slopes at one alpha."""
         return self.slopes.dense_row(row, self.n_columns)
+
+    def start(self, row: int) -> Coefficients:
+        """Return the fit at one alpha as a start for another."""
+        return Coefficients(float(self.intercepts[row]), self.coef(row))
+
+    def single(self) -> SparseFit:
+        """Return the only fit."""
+        figures = (getattr(self, name)[0].item() for name in PER_ALPHA[2:-1])
+        columns = self.slopes.indices.astype(np.intc)
+        return SparseFit(float(self.intercepts[0]), columns, self.slopes.values, *figures)
 
     def dense(self) -> np.ndarray:
         """Return the dense slopes, a row for each alpha."""

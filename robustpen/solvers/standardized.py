@@ -13,7 +13,7 @@ from robustpen.scale import column_mads, spread, weighted_median
 from robustpen.solvers.column_storage import make_columns
 from robustpen.solvers.core.group_penalty import GroupPenalty
 from robustpen.solvers.core.objective import Objective
-from robustpen.solvers.core.penalty import Penalty
+from robustpen.solvers.core.penalty import ColumnPenalty
 from robustpen.solvers.core.redescending import RedescendingRows
 from robustpen.solvers.core.row_loss import HuberRows, QuantileRows, RowLoss
 from robustpen.solvers.grouping import Grouping, Whitening, as_matrix, as_rows
@@ -176,7 +176,7 @@ class StandardizedProblem:
             scaled = as_rows(self.grouping.lengths(scaled))
         return scaled.row_sums(scaled.values)
 
-    def sizes(self, points: SparseRows) -> SparseRows:
+    def scaled_magnitudes(self, points: SparseRows) -> SparseRows:
         """Return what a reweighted penalty judges each column by: s_j abs(b_j), or t_g / √p_g."""
         scaled = points._replace(values=np.abs(points.values) * self.size_ratios[points.indices])
         return scaled if self.grouping is None else self.grouping.root_mean_squares(scaled)
@@ -185,14 +185,10 @@ class StandardizedProblem:
         self, loss: Loss, l1: np.ndarray, l2: np.ndarray, grouped: bool = True
     ) -> Objective:
         """Return the compiled objective for a loss and the factors of the two penalty parts."""
-        lo, hi = (bound * self.root_w for bound in loss._bounds)
-        if self.fitted is not None:
-            lo, hi = np.where(self.fitted, lo, 0.0), np.where(self.fitted, hi, 0.0)
-        kind = _WITH_CONJUGATE.get(loss._kernel)
-        rows = kind(lo, hi) if kind else RedescendingRows(lo, hi, loss._kernel)
+        rows = row_loss(loss, self.root_w, self.fitted)
         # A column of zeros must not look unpenalised, or every scan would stop at it.
         bounds = np.where(self.usable, l1, 1.0)
-        penalty = Penalty(bounds, l2, self.positive)
+        penalty = ColumnPenalty(bounds, l2, self.positive)
         if grouped and self.grouping is not None and l1.any():
             members = self.usable & (self.grouping.widths > 1)
             labels = np.where(members, self.grouping.labels, -1)
@@ -216,6 +212,15 @@ class StandardizedProblem:
         if self._whitening is not None:
             slopes = as_rows(as_matrix(slopes, self.p) @ self._whitening.basis.T)
         return self.y_centre + points.row_sums(shifts), slopes
+
+
+def row_loss(loss: Loss, root_w: np.ndarray, fitted: np.ndarray | None = None) -> RowLoss:
+    """Return the compiled loss of rows with these roots of weights; those not fitted have none."""
+    lo, hi = (bound * root_w for bound in loss._bounds)
+    if fitted is not None:
+        lo, hi = np.where(fitted, lo, 0.0), np.where(fitted, hi, 0.0)
+    kind = _WITH_CONJUGATE.get(loss._kernel)
+    return kind(lo, hi) if kind else RedescendingRows(lo, hi, loss._kernel)
 
 
 def response_scales(

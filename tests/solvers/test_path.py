@@ -103,7 +103,7 @@ def test_concave_penalties_are_two_reweighted_lassos(loss, shape, name):
 @pytest.mark.parametrize("loss", LOSSES)
 def test_a_cancelled_solve_stops(loss):
     case, event = Case(*make_regression(300, 2000)[:2], loss), threading.Event()
-    alphas = case.grid(200_000)  # many seconds of work
+    alphas = case.grid(100_000)  # many seconds of work
     threading.Timer(0.2, event.set).start()
     with cancel_on(event), pytest.raises(KeyboardInterrupt):
         case.solve(alphas, screening="none")

@@ -10,10 +10,11 @@ import numpy as np
 from robustpen.distributed.solvers.intercept_fit import intercept_fit
 from robustpen.distributed.solvers.paths import as_lasso, solve_alphas, workspace
 from robustpen.distributed.solvers.problem import BlockProblem
-from robustpen.distributed.solvers.requests import Fit, Goal, as_solutions
+from robustpen.distributed.solvers.requests import Goal, as_solutions
 from robustpen.distributed.solvers.scoring import scores_of
 from robustpen.distributed.solvers.tied_rows import top_from_tied_rows
 from robustpen.solvers.null_fit import SCORE_NOISE, TIE
+from robustpen.solvers.solutions import SparseFit
 
 # The shares of the top at which to look for a first nonzero solution, all in the same passes.
 _SEARCH = np.array([1 - TIE, 0.99, 0.97, 0.94, 0.9, 0.85, 0.8, 0.7, 0.5, 0.3])
@@ -25,14 +26,14 @@ _MARGIN = 1 + 10 * TIE
 _MOST_ROUNDS = 20
 
 
-class NullFit(NamedTuple):
+class GridTop(NamedTuple):
     """Where a lasso path begins. ``top`` is 0 if it solves the lasso at every alpha."""
 
-    fit: Fit
+    fit: SparseFit
     top: float
 
 
-def null_fit(problem: BlockProblem, goal: Goal, least: bool) -> NullFit:
+def null_fit(problem: BlockProblem, goal: Goal, least: bool) -> GridTop:
     """Return it, once for each problem and loss. Without ``least``, ties may leave the top high."""
     goal = as_lasso(goal)
     rough, exact = ("null", goal.loss, False), ("null", goal.loss, True)
@@ -45,7 +46,7 @@ def null_fit(problem: BlockProblem, goal: Goal, least: bool) -> NullFit:
     return problem.cache.get(exact) or problem.cache[rough]
 
 
-def _unpenalised_fit(problem: BlockProblem, goal: Goal) -> NullFit:
+def _unpenalised_fit(problem: BlockProblem, goal: Goal) -> GridTop:
     alone, l1 = intercept_fit(problem, goal.loss), problem.l1_factors()
     penalised = l1 > 0
     noise = SCORE_NOISE * (alone.score_length + goal.loss._usual_score(problem.y_unit))
@@ -55,16 +56,16 @@ def _unpenalised_fit(problem: BlockProblem, goal: Goal) -> NullFit:
         alpha = 2 * (min(longest, goal.loss.width) + noise) / l1[penalised].min(initial=1.0)
         [fit] = solve_alphas(problem, goal, np.array([alpha]))
         real = fit.dual_norm * l1[penalised].max(initial=0.0) > noise
-        return NullFit(fit, fit.dual_norm * real)
+        return GridTop(fit, fit.dual_norm * real)
     sizes = np.abs(alone.gradient)
     real = penalised & (sizes > noise)
     level, none = problem.y_centre + alone.level, np.zeros(0, dtype=np.intp)
-    converged = max(alone.optimality[1:]) <= goal.tol
+    converged = max(alone.optimality[1:3]) <= goal.tol
     top = float((sizes[real] / l1[real]).max(initial=0.0))
-    return NullFit(Fit(level, none, np.zeros(0), *alone.optimality, converged, 0), top)
+    return GridTop(SparseFit(level, none, np.zeros(0), *alone.optimality[:3], converged, 0), top)
 
 
-def _may_be_tied(problem: BlockProblem, goal: Goal, null: NullFit) -> bool:
+def _may_be_tied(problem: BlockProblem, goal: Goal, null: GridTop) -> bool:
     """Return whether more rows than coefficients may lie on the null fit."""
     fit, sample = null.fit, problem.sample
     if not len(fit.columns):
@@ -74,7 +75,7 @@ def _may_be_tied(problem: BlockProblem, goal: Goal, null: NullFit) -> bool:
     return bool(ties > len(fit.columns) + problem.units.intercept)
 
 
-def _lower_tied_top(problem: BlockProblem, goal: Goal, null: NullFit) -> NullFit:
+def _lower_tied_top(problem: BlockProblem, goal: Goal, null: GridTop) -> GridTop:
     """Find the true top when ties leave the null fit many dual points.
 
     It is the largest ratio of the fall in loss to the penalty. As in memory, Dinkelbach's iteration
@@ -86,13 +87,13 @@ def _lower_tied_top(problem: BlockProblem, goal: Goal, null: NullFit) -> NullFit
             space.route = None  # Its rows or columns make room for the tied ones.
         top = top_from_tied_rows(problem, goal.loss)
         if top is not None:
-            return NullFit(null.fit, top)
+            return GridTop(null.fit, top)
     for shares in (_SEARCH, _DEEP_SEARCH):
         low, high = _bracket(problem, goal, null.fit, shares * null.top, high)
         if low > TIE * null.top:
             break
     else:
-        return NullFit(null.fit, 0.0)
+        return GridTop(null.fit, 0.0)
     for _ in range(_MOST_ROUNDS):
         if low * _MARGIN >= high:
             break
@@ -101,11 +102,11 @@ def _lower_tied_top(problem: BlockProblem, goal: Goal, null: NullFit) -> NullFit
         if higher <= low * _MARGIN:
             break
         low = higher
-    return NullFit(null.fit, min(high, null.top))
+    return GridTop(null.fit, min(high, null.top))
 
 
 def _bracket(
-    problem: BlockProblem, goal: Goal, null: Fit, alphas: np.ndarray, high: float
+    problem: BlockProblem, goal: Goal, null: SparseFit, alphas: np.ndarray, high: float
 ) -> tuple[float, float]:
     """Return the best ratio among the fits at ``alphas``, and the least alpha known to be null."""
     fits, l1 = solve_alphas(problem, goal, alphas), problem.l1_factors()

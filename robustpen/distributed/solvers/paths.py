@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from robustpen.distributed.solvers.problem import BlockProblem
-from robustpen.distributed.solvers.requests import Fit, Goal, Request, WorkingSetTooLarge
+from robustpen.distributed.solvers.requests import Goal, Request, WorkingSetTooLarge
 from robustpen.distributed.solvers.tall.planning import most_columns, step_bytes
 from robustpen.distributed.solvers.tall.route import TallRoute
 from robustpen.distributed.solvers.wide import WideRoute, capacity
 from robustpen.parallel.blas import single_blas_thread
+from robustpen.solvers.solutions import SparseFit
 
 # With this many rows for each column that could be held, a few of them stand for the rest.
 _TALL_ROWS_PER_COLUMN = 20
@@ -30,9 +31,9 @@ class Workspace:
 
     def __init__(self) -> None:
         self.route: WideRoute | TallRoute | None = None
-        self._known: dict[tuple[BlockProblem, object], dict[float, Fit]] = {}
+        self._known: dict[tuple[BlockProblem, object], dict[float, SparseFit]] = {}
 
-    def known(self, problem: BlockProblem, goal: Goal) -> dict[float, Fit]:
+    def known(self, problem: BlockProblem, goal: Goal) -> dict[float, SparseFit]:
         """Return the fits to a problem, by alpha."""
         key = goal.loss, goal.penalty.l1_ratio, goal.tol, goal.settings.max_iter
         return self._known.setdefault((problem, key), {})
@@ -95,7 +96,7 @@ def in_units(size: float) -> str:
     return f"{math.ceil(value / step - 1e-9) * step:g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
 
 
-def solve_alphas(problem: BlockProblem, goal: Goal, alphas: np.ndarray) -> list[Fit]:
+def solve_alphas(problem: BlockProblem, goal: Goal, alphas: np.ndarray) -> list[SparseFit]:
     """Return the fits at all of some decreasing alphas."""
     with workspace() as space:
         request = Request(problem, alphas, len(alphas), known=space.known(problem, goal))

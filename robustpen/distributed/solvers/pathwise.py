@@ -10,11 +10,12 @@ import numpy as np
 from robustpen.distributed.solvers.grid_top import null_fit
 from robustpen.distributed.solvers.paths import Workspace, workspace
 from robustpen.distributed.solvers.problem import BlockProblem
-from robustpen.distributed.solvers.requests import Fit, Goal, Request, as_solutions
+from robustpen.distributed.solvers.requests import Goal, Request, as_solutions
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
-from robustpen.solvers import Pause, Settings, Solutions, alpha_max, solve_path
+from robustpen.solvers import Settings, SizeLimit, Solutions, alpha_max, solve_path
 from robustpen.solvers.grid import LEAST_L1_RATIO
+from robustpen.solvers.solutions import Coefficients, SparseFit
 
 # A search that pauses at one size of model will often go on, so it is solved to this many times
 # that size, and this many columns more.
@@ -39,18 +40,17 @@ def _solve_path(  # type: ignore[misc]
     settings: Settings,
     *,
     first_stage: None = None,
-    start: tuple[float, np.ndarray] | None = None,
+    start: Coefficients | None = None,
     max_features: int | None = None,
-    pause: Pause | None = None,
+    size_limit: SizeLimit | None = None,
+    fallback: object = None,
 ) -> Solutions:
     goal, alphas = Goal(loss, penalty, settings), np.array(alphas, dtype=float)
     with workspace() as space:
-        request = request_for(space, problem, goal, alphas, len(alphas), pause)
+        request = request_for(space, problem, goal, alphas, len(alphas), size_limit)
         if max_features is not None:
-            request.pause, request.ahead = Pause(max_features, 1), 0.0
-        if start is not None:
-            columns = np.flatnonzero(start[1])
-            request.start = Fit(start[0], columns, start[1][columns], math.nan, 1.0, 1.0, False, 0)
+            request.size_limit, request.ahead = SizeLimit(max_features, 1), 0.0
+        request.start = start and SparseFit.of(*start)
         space.solve([request], goal)
     fits = request.path()
     if max_features is not None and len(fits) > 1 and len(fits[-1].columns) > max_features:
@@ -64,14 +64,14 @@ def request_for(
     goal: Goal,
     alphas: np.ndarray,
     end: int,
-    pause: Pause | None,
+    size_limit: SizeLimit | None,
 ) -> Request:
     """Return the request for the first alphas, knowing all that the workspace has found."""
     known = space.known(problem, goal)
     if problem.parent is None:
         known.update(_null_fits(problem, goal, alphas))
-    ahead = math.inf if pause is None else _AHEAD * pause.size + _MORE_AHEAD
-    return Request(problem, alphas, end, pause, ahead, known)
+    ahead = math.inf if size_limit is None else _AHEAD * size_limit.size + _MORE_AHEAD
+    return Request(problem, alphas, end, size_limit, ahead, known)
 
 
 def _null_fits(problem: BlockProblem, goal: Goal, alphas: Sequence[float] | np.ndarray) -> dict:

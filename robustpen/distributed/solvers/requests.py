@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robustpen.distributed.blocks.matrix import offsets
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
-from robustpen.solvers import Pause, Settings
-from robustpen.solvers.solutions import Solutions, SparseRows
+from robustpen.solvers import Settings, SizeLimit
+from robustpen.solvers.solutions import Solutions, SparseFit
 
 # The sums that one pass makes take at most this share of `client_memory`; but this many bytes are
 # always allowed, since fewer would only add passes.
@@ -39,43 +38,28 @@ class Goal(NamedTuple):
         return mix * l1, (1 - mix) * l1 * problem.size_ratios
 
 
-class Fit(NamedTuple):
-    """The fit at one alpha, in the data's units, with its certificate."""
-
-    intercept: float
-    columns: np.ndarray
-    slopes: np.ndarray
-    objective: float
-    dual_gap: float
-    kkt_violation: float
-    converged: bool
-    n_iter: int
-    #: The largest ratio of a penalised column's gradient to its factor in the lasso.
-    dual_norm: float = math.nan
-
-
 @dataclass(eq=False)
 class Request:
     """A path of one problem. Fits that are known are not solved again, and new ones are added."""
 
     problem: BlockProblem
     alphas: np.ndarray
-    #: The path ends at this position, or at the pause.
+    #: The path ends at this position, or at the size limit.
     end: int
-    pause: Pause | None = None
+    size_limit: SizeLimit | None = None
     #: A pass costs little more for more alphas, so all are solved up to a model of this size.
     ahead: float = 0.0
-    known: dict[float, Fit] = field(default_factory=dict)
-    start: Fit | None = None
+    known: dict[float, SparseFit] = field(default_factory=dict)
+    start: SparseFit | None = None
 
     def length(self, sizes: Sequence[float], ahead: bool = False) -> int:
         """Return how many alphas the path has if its first models have these sizes."""
-        size, at_least = self.pause[:2] if self.pause else (math.inf, 1)
+        size, at_least = self.size_limit[:2] if self.size_limit else (math.inf, 1)
         end, largest = (len(self.alphas), max(size, self.ahead)) if ahead else (self.end, size)
         over = np.flatnonzero(np.array(sizes[at_least - 1 :]) > largest)
         return min(end, int(over[0]) + at_least) if len(over) else end
 
-    def solved(self) -> list[Fit]:
+    def solved(self) -> list[SparseFit]:
         """Return the fits up to the first that is not known."""
         fits = []
         for alpha in self.alphas:
@@ -90,7 +74,7 @@ class Request:
         fits = self.solved()
         return self.length([len(fit.columns) for fit in fits]) <= len(fits)
 
-    def path(self) -> list[Fit]:
+    def path(self) -> list[SparseFit]:
         """Return the fits that were asked for."""
         fits = self.solved()
         return fits[: self.length([len(fit.columns) for fit in fits])]
@@ -109,25 +93,9 @@ def sums_allowance(problem: BlockProblem) -> float:
     return max(_SUMS_SHARE * problem.X.client_memory, _LEAST_SUMS_BYTES) / 8
 
 
-def as_solutions(fits: Sequence[Fit], alphas: np.ndarray, n_columns: int, goal: Goal) -> Solutions:
+def as_solutions(
+    fits: Sequence[SparseFit], alphas: np.ndarray, n_columns: int, goal: Goal
+) -> Solutions:
     """Return the fits at the first of ``alphas`` as a path."""
-    intercepts, columns, slopes, objective, gaps, violations, converged, n_iter, _ = zip(
-        *fits, strict=True
-    )
-    indices = np.concatenate(columns).astype(np.intc)
-    return Solutions(
-        alphas=np.array(alphas[: len(fits)], dtype=float),
-        intercepts=np.array(intercepts),
-        objective=np.array(objective),
-        dual_gap=np.array(gaps),
-        kkt_violation=np.array(violations),
-        converged=np.array(converged, dtype=bool),
-        n_iter=np.array(n_iter, dtype=np.intp),
-        n_violations=np.zeros(len(fits), dtype=np.intp),
-        slopes=SparseRows(
-            offsets([len(each) for each in columns]), indices, np.concatenate(slopes)
-        ),
-        n_columns=n_columns,
-        solver=goal.settings.check(goal.loss, goal.penalty).name,
-        tol=goal.tol,
-    )
+    solver = goal.settings.check(goal.loss, goal.penalty).name
+    return Solutions.of(fits, alphas, n_columns, solver, goal.tol)

@@ -18,7 +18,6 @@ from robustpen.distributed.blocks.products import products_with
 from robustpen.distributed.solvers.intercept_fit import intercept_fit
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import (
-    Fit,
     Goal,
     Request,
     WorkingSetTooLarge,
@@ -28,6 +27,7 @@ from robustpen.solvers import StandardizedProblem
 from robustpen.solvers.certificate.certificate import Certificate
 from robustpen.solvers.core.driver import REPORTED
 from robustpen.solvers.elastic_net import ElasticNet
+from robustpen.solvers.solutions import SparseFit
 
 # A round solves up to a model of this many times the last certified one's columns, and this many
 # more. Beyond that the working set is seldom right, and the solves are the dearest.
@@ -57,11 +57,11 @@ class HeldColumns:
     X: Any
 
 
-class Trial(NamedTuple):
+class WorkingSetFit(NamedTuple):
     """A fit on the working set, and the weighted score of each held row."""
 
     alpha: float
-    fit: Fit
+    fit: SparseFit
     scores: np.ndarray
 
 
@@ -152,8 +152,8 @@ class WideRoute:
         return min(wanted, self.capacity)
 
     def _trials(
-        self, request: Request, start: Fit | None, goal: Goal, count: int, last: bool
-    ) -> Iterator[Trial]:
+        self, request: Request, start: SparseFit | None, goal: Goal, count: int, last: bool
+    ) -> Iterator[WorkingSetFit]:
         """Solve on the working set at up to ``count`` alphas, from the first that is open."""
         assert self.held is not None
         sizes = [len(fit.columns) for fit in request.solved()]
@@ -173,7 +173,7 @@ class WideRoute:
                 return
 
     def _gradients(
-        self, problems: list[BlockProblem], trials: list[list[Trial]]
+        self, problems: list[BlockProblem], trials: list[list[WorkingSetFit]]
     ) -> list[np.ndarray]:
         """Return the size of each column's gradient at each trial, by problem."""
         held, whole = self.held, self.whole
@@ -191,7 +191,12 @@ class WideRoute:
         return parts
 
     def _judge(
-        self, request: Request, trials: list[Trial], gradients: np.ndarray, goal: Goal, last: bool
+        self,
+        request: Request,
+        trials: list[WorkingSetFit],
+        gradients: np.ndarray,
+        goal: Goal,
+        last: bool,
     ) -> list[int]:
         """Keep the trials that no other column would change, and return the others' positions.
 
@@ -217,7 +222,7 @@ class WideRoute:
         return failed
 
 
-def _ranks(trials: list[Trial], ratios: np.ndarray, first: int) -> np.ndarray:
+def _ranks(trials: list[WorkingSetFit], ratios: np.ndarray, first: int) -> np.ndarray:
     """Rank the columns by how near to entering they come, from the ``first`` trial that is open."""
     ranks = np.where(ratios[first] > 1, _USED_RANK + ratios[first], 0.0)
     for (alpha, fit, _), own in zip(trials[first:], ratios[first:], strict=True):
@@ -231,7 +236,12 @@ class _Engine:
     """The in-memory driver on the held columns, taken one alpha at a time for its scores."""
 
     def __init__(
-        self, problem: BlockProblem, held: HeldColumns, goal: Goal, start: Fit | None, alpha: float
+        self,
+        problem: BlockProblem,
+        held: HeldColumns,
+        goal: Goal,
+        start: SparseFit | None,
+        alpha: float,
     ) -> None:
         sample, self.held = problem.sample, held
         rows = sample.with_weight(sample.members)
@@ -249,21 +259,20 @@ class _Engine:
         )
         begin = None
         if start is not None:
-            slopes = np.zeros(len(held.columns))
-            slopes[np.searchsorted(held.columns, start.columns)] = start.slopes
-            begin = self.local.to_solver(start.intercept, slopes)
+            held_start = start._replace(columns=np.searchsorted(held.columns, start.columns))
+            begin = self.local.to_solver(*held_start.dense(len(held.columns)))
         self.driver = self.net.driver(begin, alpha)
         self.certificate = Certificate(self.net.solver.objective)
         limit = min(goal.settings.max_iter or self.net.method.max_iter, 2**31 - 1)
         self.limit = np.array([limit], dtype=np.int64)
 
-    def solve(self, alpha: float) -> Trial:
+    def solve(self, alpha: float) -> WorkingSetFit:
         local, held = self.local, self.held
         point, table = self.driver.run(np.array([alpha]), self.limit, local.p, 1)
         figures = dict(zip(REPORTED, table[:, 0].tolist(), strict=True))
         intercepts, slopes = local.from_solver(point)
         order = np.argsort(slopes.indices)
-        fit = Fit(
+        fit = SparseFit(
             float(intercepts[0]),
             held.columns[slopes.indices[order]],
             slopes.values[order],
@@ -274,4 +283,6 @@ class _Engine:
             int(figures["n_iter"]),
         )
         scores, _ = self.certificate.scores(point.dense_row(0, local.p + 1), self.net.solver.dual)
-        return Trial(alpha, fit, np.bincount(local.rows, scores * local.root_w, len(held.rows)))
+        return WorkingSetFit(
+            alpha, fit, np.bincount(local.rows, scores * local.root_w, len(held.rows))
+        )

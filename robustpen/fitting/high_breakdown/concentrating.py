@@ -11,7 +11,7 @@ from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.losses import Squared, Trimmed
 from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, solve_path
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Solutions, SparseFit
 from robustpen.solvers.trimmed.concentration import Concentrator
 from robustpen.solvers.trimmed.kept_rows import (
     REWEIGHT_SCALES,
@@ -19,7 +19,6 @@ from robustpen.solvers.trimmed.kept_rows import (
     mean_square,
     smallest,
 )
-from robustpen.solvers.trimmed.points import Point
 from robustpen.solvers.trimmed.search import MOST_STEPS
 
 # The search sees a response as at most this many scales out, so that its square is finite.
@@ -58,7 +57,7 @@ class QuickFit:
         self._factors: np.ndarray | float | None = None
         self._use(objective.factors)
 
-    def finish(self, point: Point, alpha: float) -> tuple[Point, Point]:
+    def finish(self, point: SparseFit, alpha: float) -> tuple[SparseFit, SparseFit]:
         """Return the raw fit that a point of the search leads to, and the final fit."""
         raw = final = self._reweighting(self._concentrate, point, alpha)
         if self.objective.loss.reweight:
@@ -67,11 +66,13 @@ class QuickFit:
         self._use(self.objective.factors)
         return raw, final
 
-    def kept(self, raw: Point) -> np.ndarray:
+    def kept(self, raw: SparseFit) -> np.ndarray:
         """Return how much of each row the final fit takes, given the raw one."""
         return kept_by(self.sample, self.rows, self.objective.loss, raw)
 
-    def _reweighting(self, fit: Callable[..., Point], point: Point, alpha: float) -> Point:
+    def _reweighting(
+        self, fit: Callable[..., SparseFit], point: SparseFit, alpha: float
+    ) -> SparseFit:
         """Fit the lasso, and then each step of SCAD or MCP."""
         penalty = self.objective.penalty
         point = fit(point, alpha, self.objective.factors)
@@ -88,13 +89,15 @@ class QuickFit:
             sizes, self._factors = self.sample.penalty_factor * scales, factors
             self.engine.set_penalty(mix * factors * sizes, (1 - mix) * sizes * scales)
 
-    def _concentrate(self, point: Point, alpha: float, factors: np.ndarray | float) -> Point:
+    def _concentrate(
+        self, point: SparseFit, alpha: float, factors: np.ndarray | float
+    ) -> SparseFit:
         self._use(factors)
         return self.engine.from_point(point, alpha, MOST_STEPS)
 
     def _on_rows(
-        self, kept: np.ndarray, point: Point, alpha: float, factors: np.ndarray | float
-    ) -> Point:
+        self, kept: np.ndarray, point: SparseFit, alpha: float, factors: np.ndarray | float
+    ) -> SparseFit:
         self._use(factors)
         marks = np.zeros(len(self.sample.y))
         marks[self.rows] = kept
@@ -108,11 +111,11 @@ class CertifiedFit(QuickFit):
     _last: Solutions
     _converged, _n_iter = True, 0
 
-    def solution(self, point: Point, alpha: float) -> tuple[Point, Solutions]:
+    def solution(self, point: SparseFit, alpha: float) -> tuple[SparseFit, Solutions]:
         """Return the raw fit, and the final one with its certificate."""
         self._converged, self._n_iter = True, 0
         raw, final = self.finish(point, alpha)
-        value = final.value
+        value = final.objective
         if self.objective.penalty.is_concave:
             kept = self.kept(raw)
             distances = distances_from(self.sample, self.rows, final)
@@ -121,14 +124,16 @@ class CertifiedFit(QuickFit):
         arrays: dict = {name: np.array([figure]) for name, figure in figures.items()}
         return raw, replace(self._last, **arrays)
 
-    def _concave(self, point: Point, alpha: float) -> float:
+    def _concave(self, point: SparseFit, alpha: float) -> float:
         penalty, sizes = self.objective.penalty, np.abs(point.slopes)
         sizes = sizes * self.sample.scales[point.columns]
         parts = penalty.l1_ratio * penalty.concave_sizes(sizes, np.full_like(sizes, alpha), 2)
         parts += (1 - penalty.l1_ratio) / 2 * sizes**2
         return alpha * float(self.sample.penalty_factor[point.columns] @ parts)
 
-    def _concentrate(self, point: Point, alpha: float, factors: np.ndarray | float) -> Point:
+    def _concentrate(
+        self, point: SparseFit, alpha: float, factors: np.ndarray | float
+    ) -> SparseFit:
         if not self.engine.crowded:
             point = super()._concentrate(point, alpha, factors)
         kept = smallest(distances_from(self.sample, self.rows, point), self.weights, self.share)
@@ -145,8 +150,8 @@ class CertifiedFit(QuickFit):
         return point
 
     def _on_rows(
-        self, kept: np.ndarray, point: Point, alpha: float, factors: np.ndarray | float
-    ) -> Point:
+        self, kept: np.ndarray, point: SparseFit, alpha: float, factors: np.ndarray | float
+    ) -> SparseFit:
         weights = self.sample.weights
         if weights is not None:
             weights = weights.copy()
@@ -158,20 +163,20 @@ class CertifiedFit(QuickFit):
             self.objective.penalty.lasso(),
             np.array([alpha]),
             self.objective.settings,
-            start=(point.intercept, point.dense(problem.p)),
+            start=point.dense(problem.p),
             l1_factors=factors,
         )
         self._converged &= bool(self._last.converged[0])
         self._n_iter += int(self._last.n_iter[0])
-        return Point.of(self._last)
+        return self._last.single()
 
 
-def distances_from(sample: RobustSample, rows: np.ndarray, point: Point) -> np.ndarray:
+def distances_from(sample: RobustSample, rows: np.ndarray, point: SparseFit) -> np.ndarray:
     """Return the absolute residuals of some rows, with squares that are finite."""
     return np.fmin(np.abs(sample.y[rows] - point.predict(sample.X, rows)), 1e150)
 
 
-def kept_by(sample: RobustSample, rows: np.ndarray, loss: Trimmed, raw: Point) -> np.ndarray:
+def kept_by(sample: RobustSample, rows: np.ndarray, loss: Trimmed, raw: SparseFit) -> np.ndarray:
     """Return how much of each of ``rows`` the final fit takes, given the raw one."""
     distances, weights = distances_from(sample, rows, raw), sample.weights_of(rows)
     share = sample.kept_share(loss.trim, rows)

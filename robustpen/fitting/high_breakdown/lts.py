@@ -31,13 +31,12 @@ from robustpen.parallel.runner import Runner
 from robustpen.selection.convergence import count_unconverged
 from robustpen.selection.criteria import criteria_at, criterion_values, largest_model
 from robustpen.selection.curve import check_rule
-from robustpen.selection.estimator import Estimator, Start
+from robustpen.selection.estimator import Estimator
 from robustpen.selection.folds import Split
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import first_minimum
-from robustpen.solvers.solutions import Solutions, SparseRows
-from robustpen.solvers.trimmed.geometry import Geometry
-from robustpen.solvers.trimmed.points import Point
+from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit, SparseRows
+from robustpen.solvers.trimmed.scaling import RobustScaling
 from robustpen.solvers.trimmed.search import CAREFUL
 
 #: The alphas that ``fit`` plans to try. The kept rows change by jumps, so more add only noise.
@@ -51,12 +50,16 @@ class LTSEstimator(Estimator):
     """The trimmed objective, and the raw fit at each alpha solved: it decides the kept rows."""
 
     objective: TrimmedObjective
-    geometry: Geometry
+    scaling: RobustScaling
     seed: int
-    raw_fits: dict[float, Point] = field(default_factory=dict)
+    raw_fits: dict[float, SparseFit] = field(default_factory=dict)
 
     def certified(
-        self, sample: RobustSample, alphas: np.ndarray, points: list[Point], most: int | None = None
+        self,
+        sample: RobustSample,
+        alphas: np.ndarray,
+        points: list[SparseFit],
+        most: int | None = None,
     ) -> Solutions:
         """Return the final fits, up to the first that selects more than ``most`` columns."""
         fit, solutions = CertifiedFit(sample, self.objective), list[Solutions]()
@@ -78,17 +81,17 @@ class TunedLTS(TunedModel):
     @cached_property
     def robust(self) -> RobustSample:
         """The sample with its robust scales."""
-        return RobustSample.with_geometry(self.sample, self.estimator.geometry)
+        return RobustSample.with_scaling(self.sample, self.estimator.scaling)
 
     def column_scales(self) -> np.ndarray:
-        return self.estimator.geometry.scales
+        return self.estimator.scaling.scales
 
     def observe(self, solution: Solutions) -> Observed:
         sample, loss = self.robust, self.estimator.objective.loss
         alpha = float(solution.alphas[0])
         raw, kept = self.estimator.raw_fits[alpha], np.zeros(len(sample.y))
         kept[sample.used] = kept_by(sample, sample.used, loss, raw)
-        scale = in_sample_scale(sample, loss.trim, Point.of(solution), alpha)
+        scale = in_sample_scale(sample, loss.trim, solution.single(), alpha)
         return replace(Observed.of(sample, solution), kept=kept, known_scale=scale)
 
     def solve_at(self, path: Solutions, alpha: float) -> Solutions:
@@ -118,7 +121,7 @@ class TunedLTS(TunedModel):
             splits, trim = options.cv_options.split(sample), estimator.objective.loss.trim
             pilot = tuned_pilot(sample, trim, estimator.penalty, splits, estimator.seed, options)
             scale = positive_scale(sample, pilot.scale)
-        return sample.without(sample.geometry.gross), Tukey().at_scale(scale), scale
+        return sample.without(sample.scaling.gross), Tukey().at_scale(scale), scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +131,7 @@ class LTSProcedure(Procedure):
     loss: Trimmed
 
     def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Start | None = None
+        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
     ) -> FittedPath:
         if not isinstance(alpha, str):
             return self.path(replace(fit_options, grid=GridOptions([alpha])), start)
@@ -136,7 +139,7 @@ class LTSProcedure(Procedure):
             fit = _Fit(self, checked(fit_options, self.loss, self.penalty), alpha != "cv")
             return fit.cross_validated() if alpha == "cv" else fit.by_criterion(alpha)
 
-    def path(self, fit_options: FitOptions, start: Start | None = None) -> FittedPath:
+    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
         with single_blas_thread():
             fit = _Fit(self, checked(fit_options, self.loss, self.penalty, start), False)
             return fit.along(fit.alphas(fit_options.grid), fit_options.grid.max_features)
@@ -163,7 +166,7 @@ class _Fit:
             objective.penalty,
             options.settings,
             objective=objective,
-            geometry=sample.geometry,
+            scaling=sample.scaling,
             seed=seed,
         )
         self.tuned = TunedLTS(asked.sample, self.estimator, scale)
@@ -173,10 +176,10 @@ class _Fit:
     def splits(self) -> list[Split]:
         return self.options.cv_options.split(self.sample)
 
-    def _factors(self, objective: TrimmedObjective, first_stage: Point) -> np.ndarray | float:
+    def _factors(self, objective: TrimmedObjective, first_stage: SparseFit) -> np.ndarray | float:
         if objective.penalty.name != "adaptive":
             return 1.0
-        sizes = np.abs(first_stage.dense(self.sample.X.shape[1])) * self.sample.scales
+        sizes = np.abs(first_stage.dense(self.sample.X.shape[1]).slopes) * self.sample.scales
         return objective.penalty.adaptive_factors(sizes, len(self.sample.used))
 
     def alphas(self, grid: GridOptions) -> np.ndarray:
@@ -189,7 +192,7 @@ class _Fit:
         return grid.below(self.sample.searchable.problem, self.raw_path.top(), reach)
 
     def along(
-        self, alphas: np.ndarray, most: int | None, points: list[Point] | None = None
+        self, alphas: np.ndarray, most: int | None, points: list[SparseFit] | None = None
     ) -> FittedPath:
         points = self.raw_path.at(alphas) if points is None else points
         path = self.estimator.certified(self.sample, alphas, points, most)
@@ -233,7 +236,7 @@ class _Fit:
         if self.sample.rows is None:
             points = [fits[choice.position] for fits in found.by_fold]
             intercepts = np.array([point.intercept for point in points])
-            slopes = [SparseRows.of(point.dense(self.sample.X.shape[1])) for point in points]
+            slopes = [SparseRows.of(point.dense(self.sample.X.shape[1]).slopes) for point in points]
             folds = FoldFits.evaluated(self.sample, self.splits, intercepts, slopes)
             choice = replace(choice, folds=folds)
         return fitted._replace(choice=choice)

@@ -29,17 +29,16 @@ from robustpen.penalties import Penalty
 from robustpen.selection.convergence import count_unconverged
 from robustpen.selection.cross_validation import CrossValidator, Validation
 from robustpen.selection.curve import check_rule
-from robustpen.selection.estimator import Start
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score
 from robustpen.solvers import Settings
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, Solutions
 
 # Shrinkage pushes good rows towards the cut-off, which shrinks further. A fit on 100 x 200 can
 # leave its basin that way at an alpha of 0.05 c, so a path begins at no more than this many c.
-_SAFE_PULL = 0.015
+_MOST_SHRINKAGE = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class TunedMM(TunedModel):
         return self.estimator.near_rows(self.sample)
 
     def column_scales(self) -> np.ndarray:
-        return self.estimator.geometry.scales
+        return self.estimator.scaling.scales
 
     def observe(self, solution: Solutions) -> Observed:
         observed, kept = Observed.of(self.sample, solution), np.zeros(len(self.sample.y))
@@ -89,9 +88,8 @@ class TunedMM(TunedModel):
             while (more := in_reach(fit)[:, 0] & ~back).any():
                 back |= more
                 estimator = self.estimator.leaving_out(self.sample, left_out[~back])
-                start = float(fit.intercepts[0]), fit.coef(0)
                 problem = estimator.near_rows(self.sample).problem
-                fit = fits[k] = estimator.solve(problem, fit.alphas, start)
+                fit = fits[k] = estimator.solve(problem, fit.alphas, fit.start(0))
         return reduce(Solutions.extended, fits)
 
     @property
@@ -106,7 +104,7 @@ class MMProcedure(Procedure):
     loss: MM
 
     def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Start | None = None
+        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
     ) -> FittedPath:
         if not isinstance(alpha, str):
             return self.path(replace(fit_options, grid=GridOptions([alpha])), start)
@@ -114,7 +112,7 @@ class MMProcedure(Procedure):
             fit = _Fit(self, checked(fit_options, self.loss, self.penalty), False)
             return fit.cross_validated() if alpha == "cv" else fit.by_criterion(alpha)
 
-    def path(self, fit_options: FitOptions, start: Start | None = None) -> FittedPath:
+    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
         given = fit_options.grid.alphas
         unpenalised = given is not None and not given.any()
         with single_blas_thread():
@@ -125,8 +123,8 @@ class MMProcedure(Procedure):
 
 def _safe_alpha(sample: RobustSample, loss: Loss, penalty: Penalty) -> float:
     """Return an alpha whose pull the loss can bear: a bounded score cannot balance every one."""
-    sizes = sample.geometry.scales / np.where(sample.scales > 0, sample.scales, 1.0)
-    pull = _SAFE_PULL * loss.width * (float(sizes.max(initial=0)) or 1.0)
+    sizes = sample.scaling.scales / np.where(sample.scales > 0, sample.scales, 1.0)
+    pull = _MOST_SHRINKAGE * loss.width * (float(sizes.max(initial=0)) or 1.0)
     return pull / penalty.l1_ratio if penalty.l1_ratio else np.inf
 
 
@@ -151,7 +149,7 @@ class _Fit:
     def __init__(self, asked: MMProcedure, options: FitOptions, unpenalised: bool) -> None:
         self.asked, self.options = asked, options
         self.sample = sample = RobustSample.measured(asked.sample, asked.loss.trim)
-        pilot, gross = self._pilot(unpenalised), sample.geometry.gross
+        pilot, gross = self._pilot(unpenalised), sample.scaling.gross
         scale = positive_scale(sample, pilot.scale)
         loss = asked.loss.at_scale(scale) if asked.loss.is_auto else asked.loss
         estimator = MMEstimator(
@@ -161,7 +159,7 @@ class _Fit:
             start=pilot.point,
             start_alpha=min(pilot.alpha, _safe_alpha(sample, loss, asked.penalty)),
             start_scale=pilot.scale,
-            geometry=sample.geometry,
+            scaling=sample.scaling,
         )
         rejected = gross[distances_from(sample, gross, pilot.point) >= loss.width]
         self.tuned = TunedMM(asked.sample, estimator.leaving_out(sample, rejected), scale)

@@ -9,13 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
-from robustpen.selection.estimator import Estimator, Start, within
+from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
-from robustpen.solvers import Pause, StandardizedProblem, alpha_max
-from robustpen.solvers.solutions import Solutions
-from robustpen.solvers.trimmed.geometry import Geometry
-from robustpen.solvers.trimmed.points import Point
+from robustpen.solvers import SizeLimit, StandardizedProblem, alpha_max
+from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit
+from robustpen.solvers.trimmed.scaling import RobustScaling
 
 # The path leaves the start in steps of this ratio at most, and of at most this many to either side.
 _STEP, _MOST_STEPS = 1.25, 60
@@ -30,10 +29,10 @@ class MMEstimator(Estimator):
     Coming down from the null fit instead, it would take in the very rows that the start rejects.
     """
 
-    start: Point
+    start: SparseFit
     start_alpha: float
     start_scale: float
-    geometry: Geometry
+    scaling: RobustScaling
     #: Rejected rows so far out that they would cost the others their precision. Beyond the cut-off
     #: a row adds only a constant, so the rest are solved on alone: this share of the weight.
     left_out: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
@@ -41,12 +40,12 @@ class MMEstimator(Estimator):
 
     def leaving_out(self, sample: Sample, rows: np.ndarray) -> MMEstimator:
         """Return the estimator that solves without these rows of ``sample``."""
-        whole = RobustSample.with_geometry(sample, self.geometry)
+        whole = RobustSample.with_scaling(sample, self.scaling)
         return replace(self, left_out=rows, share=whole.without(rows).weight() / whole.weight())
 
     def near_rows(self, sample: Sample) -> RobustSample:
         """Return the rows to solve on, with the penalty that gives the optimum of all rows."""
-        near = RobustSample.with_geometry(sample, self.geometry).without(self.left_out)
+        near = RobustSample.with_scaling(sample, self.scaling).without(self.left_out)
         return replace(near, penalty_factor=near.penalty_factor / self.share)
 
     def alphas(self, problem: StandardizedProblem, grid: GridOptions) -> np.ndarray:
@@ -59,20 +58,22 @@ class MMEstimator(Estimator):
         self,
         problem: StandardizedProblem,
         alphas: np.ndarray,
-        start: Start | None = None,
+        start: Coefficients | None = None,
         max_features: int | None = None,
-        pause: Pause | None = None,
+        size_limit: SizeLimit | None = None,
     ) -> Solutions:
         if start is not None:
-            return self._leg(problem, alphas, start, max_features, pause)
+            return self._leg(problem, alphas, start, max_features, size_limit)
         above = int(np.sum(alphas > self.start_alpha))
         legs = []
         if above:
             rising = self._from_start(problem, alphas[:above][::-1])
             legs.append(rising.take(np.arange(above)[::-1]))
         if above < len(alphas):
-            pause = pause and pause._replace(at_least=max(pause.at_least - above, 1))
-            legs.append(self._from_start(problem, alphas[above:], max_features, pause))
+            size_limit = size_limit and size_limit._replace(
+                at_least=max(size_limit.at_least - above, 1)
+            )
+            legs.append(self._from_start(problem, alphas[above:], max_features, size_limit))
         path = legs[0] if len(legs) == 1 else legs[0].extended(legs[1])
         return path.take(np.arange(max(within(path, max_features), 1)))
 
@@ -82,18 +83,18 @@ class MMEstimator(Estimator):
         path: Solutions,
         row: int,
         alphas: np.ndarray,
-        pause: Pause | None = None,
+        size_limit: SizeLimit | None = None,
     ) -> Solutions:
         if path.alphas[row] > self.start_alpha:
-            return self.solve(problem, alphas, pause=pause)
-        return super().resume(problem, path, row, alphas, pause)
+            return self.solve(problem, alphas, size_limit=size_limit)
+        return super().resume(problem, path, row, alphas, size_limit)
 
     def _from_start(
         self,
         problem: StandardizedProblem,
         alphas: np.ndarray,
         max_features: int | None = None,
-        pause: Pause | None = None,
+        size_limit: SizeLimit | None = None,
     ) -> Solutions:
         """Solve at alphas that lead away from the start's, with more in any wide gap."""
         ends, steps, kept = np.append(self.start_alpha, alphas), [], []
@@ -103,9 +104,11 @@ class MMEstimator(Estimator):
                 steps += [before * (alpha / before) ** (k / count) for k in range(1, count)]
             kept.append(len(steps))
             steps.append(alpha)
-        pause = pause and pause._replace(at_least=kept[: pause.at_least][-1] + 1)
-        start = self.start.intercept, self.start.dense(problem.p)
-        path = self._leg(problem, np.array(steps), start, max_features, pause)
+        size_limit = size_limit and size_limit._replace(
+            at_least=kept[: size_limit.at_least][-1] + 1
+        )
+        start = self.start.dense(problem.p)
+        path = self._leg(problem, np.array(steps), start, max_features, size_limit)
         if len(path) <= kept[0]:
             return self._from_start(problem, alphas[:1])
         return path.take([position for position in kept if position < len(path)])
@@ -114,11 +117,11 @@ class MMEstimator(Estimator):
         self,
         problem: StandardizedProblem,
         alphas: np.ndarray,
-        start: Start,
+        start: Coefficients,
         max_features: int | None,
-        pause: Pause | None,
+        size_limit: SizeLimit | None,
     ) -> Solutions:
-        path = super().solve(problem, alphas, start, max_features, pause)
+        path = super().solve(problem, alphas, start, max_features, size_limit)
         ceiling = float(self.loss.value(self.loss.width))
         return replace(path, objective=self.share * path.objective + (1 - self.share) * ceiling)
 
@@ -129,7 +132,7 @@ class MMEstimator(Estimator):
             return null_top
         # SCAD and MCP select nothing where their first step, the lasso, does not.
         lasso = replace(self, penalty=self.penalty.lasso()) if self.penalty.is_concave else self
-        alpha, start = self.start_alpha, (self.start.intercept, self.start.dense(problem.p))
+        alpha, start = self.start_alpha, self.start.dense(problem.p)
         for _ in range(_MOST_STEPS):
             path = lasso.solve(problem, alpha * _STEP ** np.arange(_STEPS_AT_ONCE), start)
             penalised = path.slopes.row_sums(problem.factors[path.slopes.indices + 1])
@@ -138,5 +141,5 @@ class MMEstimator(Estimator):
                 # A null fit that rejects most rows knows nothing of where the columns enter.
                 smooth = alpha / _STEP < null_top <= alpha or not len(self.start.columns)
                 return null_top if smooth else alpha
-            alpha, start = _STEP * path.alphas[-1], (float(path.intercepts[-1]), path.coef(-1))
+            alpha, start = _STEP * path.alphas[-1], path.start(-1)
         return alpha

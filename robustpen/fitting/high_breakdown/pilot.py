@@ -20,7 +20,7 @@ from robustpen.parallel.runner import Runner
 from robustpen.penalties import Penalty
 from robustpen.selection.folds import Split
 from robustpen.solvers import Settings
-from robustpen.solvers.trimmed.points import Point
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.search import ROUGH
 
 # The trimmed score is blind to a small group of rows, such as a rare level. So with few columns
@@ -33,10 +33,10 @@ _SMALL_TABLE = 50
 class Pilot(NamedTuple):
     """A reweighted fit, its alpha, its residual scale, and the same fit on each training fold."""
 
-    point: Point
+    point: SparseFit
     alpha: float
     scale: float
-    by_fold: list[Point]
+    by_fold: list[SparseFit]
 
 
 def tuned_pilot(
@@ -102,7 +102,7 @@ def _without_gross_rows(
     sample: RobustSample, trim: float, penalty: Penalty
 ) -> tuple[RobustSample, TrimmedObjective]:
     """Set aside the rows that are far out in X: identical ones could all be fitted exactly."""
-    others = sample.without(sample.geometry.gross)
+    others = sample.without(sample.scaling.gross)
     # They may have been good rows, so the others may still hold all the wrong ones.
     trim = min(trim * sample.weight() / others.weight(), 0.5)
     return others, TrimmedObjective(Trimmed(trim), penalty, Settings())

@@ -19,7 +19,7 @@ import numpy as np
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.losses import Tukey
 from robustpen.scale import TRIM_SCALES, weighted_median
-from robustpen.solvers.trimmed.points import Point
+from robustpen.solvers.solutions import SparseFit
 
 # A mostly tied column is looked at if the outlying rows hold this share of its sum of squares.
 _OUTLYING_SHARE = 0.3
@@ -28,7 +28,7 @@ _LEAST_ROWS = 1.5
 # A row may need several columns, which then come in one pass after another.
 _PASSES = 3
 # A column stays in up to an alpha of this many cut-offs times its mean distance from its median.
-_SAFE_PULL = 0.1
+_MOST_SHRINKAGE = 0.1
 
 
 class _Level(NamedTuple):
@@ -41,18 +41,20 @@ class _Level(NamedTuple):
     slopes: np.ndarray
 
 
-def with_missed_levels(sample: RobustSample, point: Point, scale: float) -> tuple[Point, float]:
-    """Return the mended start, and the largest alpha at which Tukey's loss can hold on to it."""
-    if not sample.geometry.tied.any():
+def with_missed_levels(
+    sample: RobustSample, point: SparseFit, scale: float
+) -> tuple[SparseFit, float]:
+    """Return the start with them, and the largest alpha at which Tukey's loss can keep it."""
+    if not sample.scaling.tied.any():
         return point, math.inf
     problem, loss = sample.problem, Tukey().at_scale(scale)
     rows, w, ceiling = problem.rows, problem.w, float(loss.value(loss.width))
-    resid, slopes = sample.y[rows] - point.predict(sample.X, rows), point.dense(problem.p)
+    resid, slopes = sample.y[rows] - point.predict(sample.X, rows), point.dense(problem.p).slopes
     intercept, alpha, baselines = point.intercept, math.inf, list(_baselines(sample))
     for _ in range(_PASSES):
         before, outlying = slopes.copy(), np.abs(resid) > TRIM_SCALES * scale
         shares = problem.columns.moments(1.0 * outlying[None])[0, 1, 1:]
-        missed = np.flatnonzero(sample.geometry.tied & (shares > _OUTLYING_SHARE))
+        missed = np.flatnonzero(sample.scaling.tied & (shares > _OUTLYING_SHARE))
         lost = [
             b for b in baselines if np.average(outlying[b.own], weights=w[b.own]) > _OUTLYING_SHARE
         ]
@@ -67,16 +69,15 @@ def with_missed_levels(sample: RobustSample, point: Point, scale: float) -> tupl
                 intercept += step * level.intercept
                 sizes = sample.scales[level.columns] * sample.penalty_factor[level.columns]
                 if size := sizes @ np.abs(level.slopes):
-                    alpha = min(alpha, _SAFE_PULL * loss.width * (mass @ np.abs(x)) / size)
+                    alpha = min(alpha, _MOST_SHRINKAGE * loss.width * (mass @ np.abs(x)) / size)
         if np.array_equal(before, slopes):
             break
     # Even a baseline that was never missed bears the pull of all its factor's selected dummies.
     for level in baselines:
         sizes = sample.scales[level.columns] * sample.penalty_factor[level.columns]
         if size := (sizes * np.abs(level.slopes)) @ (slopes[level.columns] != 0):
-            alpha = min(alpha, _SAFE_PULL * loss.width * w[level.own].sum() / size)
-    columns = np.flatnonzero(slopes).astype(np.intc)
-    return Point(point.value, intercept, columns, slopes[columns]), alpha
+            alpha = min(alpha, _MOST_SHRINKAGE * loss.width * w[level.own].sum() / size)
+    return SparseFit.of(intercept, slopes), alpha
 
 
 def _level(sample: RobustSample, j: int) -> _Level:
@@ -100,7 +101,7 @@ def _factors(sample: RobustSample) -> Iterator[tuple[dict[int, float], np.ndarra
     """Yield each run of dummies that share no row: their nonzero values, and the rows covered."""
     heights: dict[int, float] = {}
     covered = np.zeros(len(sample.problem.rows), bool)
-    for j in np.flatnonzero(sample.geometry.tied):
+    for j in np.flatnonzero(sample.scaling.tied):
         x = _column(sample, int(j))
         own = np.flatnonzero(x)
         if not len(own) or (x[own] != x[own[0]]).any():

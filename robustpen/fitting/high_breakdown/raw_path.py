@@ -13,8 +13,8 @@ from robustpen.losses import Squared
 from robustpen.scale import TRIM_SCALES, finest_scale, spread, weighted_median
 from robustpen.solvers import alpha_max
 from robustpen.solvers.grid import ridge_alpha
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.kept_rows import trimmed_edge
-from robustpen.solvers.trimmed.points import Point
 from robustpen.solvers.trimmed.search import (
     CAREFUL,
     MOST_STEPS,
@@ -44,12 +44,12 @@ class RawPath:
         self.few = QuickFit(sample.thinned(seed), objective)
         self._search = self._new_search()
 
-    def walk(self, alphas: np.ndarray, efforts: list[Effort]) -> list[Point]:
+    def walk(self, alphas: np.ndarray, efforts: list[Effort]) -> list[SparseFit]:
         """Return the best point at each alpha; they are all below those of the last call."""
         points = self._search.walk(alphas, efforts)
         return [self._on_all_rows(*each) for each in zip(points, alphas, strict=True)]
 
-    def at(self, alphas: np.ndarray) -> list[Point]:
+    def at(self, alphas: np.ndarray) -> list[SparseFit]:
         """Return the best point at each of any decreasing ``alphas``."""
         ladder = self.first_guess * _RUNG ** np.arange(_RUNGS)
         # A fine grid is its own ladder.
@@ -66,10 +66,12 @@ class RawPath:
     @cached_property
     def first_guess(self) -> float:
         """The least-squares top of the rows that stand out in neither ``y`` nor ``X``."""
-        calm, penalty = self._calm, self.objective.penalty.lasso()
+        ordinary, penalty = self._ordinary_rows, self.objective.penalty.lasso()
         if not np.isscalar(self.objective.factors):
-            calm = replace(calm, penalty_factor=calm.penalty_factor * self.objective.factors)
-        return alpha_max(calm.problem, Squared(), penalty)
+            ordinary = replace(
+                ordinary, penalty_factor=ordinary.penalty_factor * self.objective.factors
+            )
+        return alpha_max(ordinary.problem, Squared(), penalty)
 
     def top(self) -> float:
         """Return an alpha at which no penalised column is selected, if one lies near the guess."""
@@ -91,10 +93,12 @@ class RawPath:
     def ridge_alpha(self) -> float:
         """About the alpha at which a ridge part begins to matter; infinite without one."""
         mix = self.objective.penalty.l1_ratio
-        return (ridge_alpha(self._calm.problem, Squared(), mix) if mix < 1 else 0.0) or np.inf
+        return (
+            ridge_alpha(self._ordinary_rows.problem, Squared(), mix) if mix < 1 else 0.0
+        ) or np.inf
 
     @cached_property
-    def _calm(self) -> RobustSample:
+    def _ordinary_rows(self) -> RobustSample:
         sample = self.few.sample.searchable
         y, weights = sample.y[sample.used], sample.weights_of(sample.used)
         distances, scale = np.abs(y - weighted_median(y, weights)), finest_scale(y, weights)
@@ -102,23 +106,23 @@ class RawPath:
             # Of a mostly tied response, only the rows that a fit keeps can vouch for a wider scale.
             edge = trimmed_edge(distances, weights, sample.kept_share(self.objective.loss.trim))
             scale = max(scale, min(edge, spread(distances, weights)))
-        calm = distances <= TRIM_SCALES * scale
-        calm &= sample.central()
-        return sample.among(sample.used[calm]) if calm.any() else sample
+        ordinary = distances <= TRIM_SCALES * scale
+        ordinary &= sample.central()
+        return sample.among(sample.used[ordinary]) if ordinary.any() else sample
 
     def _new_search(self) -> SubsetSearch:
         few = self.few
-        return SubsetSearch(few.problem, few.engine, self.sample.geometry, few.share, self.seed)
+        return SubsetSearch(few.problem, few.engine, self.sample.scaling, few.share, self.seed)
 
     @cached_property
     def _whole(self) -> QuickFit:
         return QuickFit(self.sample, self.objective)
 
-    def _on_all_rows(self, point: Point, alpha: float) -> Point:
+    def _on_all_rows(self, point: SparseFit, alpha: float) -> SparseFit:
         return point if self.few.sample is self.sample else widened(self._whole, point, alpha)
 
 
-def widened(fit: QuickFit, point: Point, alpha: float) -> Point:
+def widened(fit: QuickFit, point: SparseFit, alpha: float) -> SparseFit:
     """Return the fixed point on all rows of ``fit``, from one on a part that may lack a level."""
     point = fit.engine.from_point(point, alpha, MOST_STEPS)
-    return with_rare_levels(fit.problem, fit.engine, fit.sample.geometry, point, alpha)
+    return with_rare_levels(fit.problem, fit.engine, fit.sample.scaling, point, alpha)

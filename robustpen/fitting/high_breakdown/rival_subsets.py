@@ -15,10 +15,10 @@ import numpy as np
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.scales import trimmed_scale
 from robustpen.selection.folds import Split
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed import starts
 from robustpen.solvers.trimmed.kept_rows import mean_square, smallest
-from robustpen.solvers.trimmed.points import ZERO, Point
-from robustpen.solvers.trimmed.search import ROUGH
+from robustpen.solvers.trimmed.search import ROUGH, ZERO
 
 # The trimmed lasso offers its rows at these shares of the top.
 _OFFERED_AT = (0.3, 0.15, 0.07)
@@ -36,13 +36,13 @@ _KEPT_SCALES = 2.5
 _SURVIVORS = (3, 2, 1, 1)
 
 
-class Trial(NamedTuple):
+class SubsetTrial(NamedTuple):
     """The lasso on some rows at its best alpha: each fold's fit, and the held-out errors."""
 
     score: float
     kept: np.ndarray
     alpha: float
-    by_fold: list[Point]
+    by_fold: list[SparseFit]
     #: For each row of the problem; one that no fold holds out has the first fold's residual.
     distances: np.ndarray
 
@@ -59,7 +59,7 @@ class RivalSubsets:
         self._weights = self._sample.weights_of(rows[self._held_out])
         self._top = path.search_top(path.first_guess)
 
-    def best(self) -> tuple[Trial, float]:
+    def best(self) -> tuple[SubsetTrial, float]:
         """Return the trial that predicts best, and its out-of-fold residual scale."""
         unbiased, fitted = self._candidates()
         trials = [self._try(kept, _FIRST * self._top) for kept in unbiased]
@@ -75,31 +75,31 @@ class RivalSubsets:
     def _candidates(self) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Return subsets chosen without a fit, and those of the trimmed lasso."""
         problem, share = self._fit.problem, self._fit.share
-        measures = starts.outlyingness(problem, self._sample.geometry)
+        measures = starts.outlyingness(problem, self._sample.scaling)
         unbiased = [smallest(measure, problem.w, share) for measure in measures[1:]]
         unbiased.append(starts.near_in_y(measures).astype(float))
-        points: list[Point] = []
+        points: list[SparseFit] = []
         for share in _OFFERED_AT:
             points += self._path.walk(np.array([share * self._top]), [ROUGH])
             if len(points[-1].columns) > _LARGE_MODEL:
                 break
         return unbiased, [self._fit.engine.trimmed(point) for point in points]
 
-    def _next(self, trial: Trial) -> Trial:
+    def _next(self, trial: SubsetTrial) -> SubsetTrial:
         limit = max(_KEPT_SCALES * self._scale(trial), self._sample.rounding)
         kept = (trial.distances <= limit).astype(float)
         return trial if np.array_equal(kept, trial.kept) else self._try(kept, _ABOVE * trial.alpha)
 
-    def _scale(self, trial: Trial) -> float:
+    def _scale(self, trial: SubsetTrial) -> float:
         rows, trim = self._fit.problem.rows[self._held_out], self._fit.objective.loss.trim
         return trimmed_scale(self._sample, rows, trial.distances[self._held_out], trim)
 
-    def _try(self, kept: np.ndarray, alpha: float) -> Trial:
+    def _try(self, kept: np.ndarray, alpha: float) -> SubsetTrial:
         engine, marks = self._fit.engine, [kept * train for train in self._trains]
         # A fold that trains on none of the rows can only use them all.
         marks = [mark if mark.any() else kept for mark in marks]
         fits, waited = [ZERO] * len(marks), 0
-        best = Trial(math.inf, kept, alpha, fits, np.empty(0))
+        best = SubsetTrial(math.inf, kept, alpha, fits, np.empty(0))
         for _ in range(_MOST_ALPHAS):
             fits = [engine.on_rows(*each, alpha) for each in zip(marks, fits, strict=True)]
             distances = engine.distances(fits[0])
@@ -111,7 +111,7 @@ class RivalSubsets:
             )
             waited = 0 if score < (1 - _GAIN) * best.score else waited + 1
             if not waited:
-                best = Trial(score, kept, alpha, fits, distances)
+                best = SubsetTrial(score, kept, alpha, fits, distances)
             low = alpha <= _AT_LEAST * min(self._top, self._path.ridge_alpha)
             size, enough = len(fits[0].columns), len(best.by_fold[0].columns)
             large = size > 2 * enough + _LARGE_MODEL
@@ -121,5 +121,5 @@ class RivalSubsets:
         return best
 
 
-def _score(trial: Trial) -> float:
+def _score(trial: SubsetTrial) -> float:
     return trial.score

@@ -12,8 +12,8 @@ from robustpen.scale import TRIM_SCALES, weighted_median
 from robustpen.selection.folds import Split
 from robustpen.selection.sample import Sample
 from robustpen.solvers import StandardizedProblem
-from robustpen.solvers.trimmed.geometry import Geometry
 from robustpen.solvers.trimmed.kept_rows import kept_share
+from robustpen.solvers.trimmed.scaling import RobustScaling
 
 #: Subsets are searched among this many rows, or this many for each column if that is more. A basin
 #: that is best on those is the best on all rows, or as good.
@@ -28,7 +28,7 @@ UNFIT_SCALES = 1e6
 class RobustSample(Sample):
     """All its subsets keep the scales of the whole, so that one objective compares them."""
 
-    geometry: Geometry
+    scaling: RobustScaling
 
     @classmethod
     def measured(cls, sample: Sample, trim: float) -> RobustSample:
@@ -39,18 +39,18 @@ class RobustSample(Sample):
                 "takes True, for a robust scale, or False"
             )
         w = np.bincount(sample.used, sample.weights_of(sample.used), len(sample.y))
-        return cls.with_geometry(sample, Geometry.of(sample.X, w.astype(float), trim))
+        return cls.with_scaling(sample, RobustScaling.of(sample.X, w.astype(float), trim))
 
     @classmethod
-    def with_geometry(cls, sample: Sample, geometry: Geometry) -> RobustSample:
+    def with_scaling(cls, sample: Sample, scaling: RobustScaling) -> RobustSample:
         """Return ``sample`` with scales that are already known."""
         values = {field.name: getattr(sample, field.name) for field in fields(Sample)}
-        return cls(**values, geometry=geometry)
+        return cls(**values, scaling=scaling)
 
     @property
     def scales(self) -> np.ndarray:
         """The scale s_j by which the penalty multiplies each slope."""
-        return self.geometry.scales if self.standardize else np.ones(self.X.shape[1])
+        return self.scaling.scales if self.standardize else np.ones(self.X.shape[1])
 
     @cached_property
     def problem(self) -> StandardizedProblem:
@@ -76,7 +76,7 @@ class RobustSample(Sample):
 
     def central(self) -> np.ndarray:
         """Mark those of its rows that do not stand out in X."""
-        norms = self.geometry.norms[self.used]
+        norms = self.scaling.norms[self.used]
         return norms <= 2 * weighted_median(norms, self.weights_of(self.used)) + TRIM_SCALES
 
     def among(self, rows: np.ndarray) -> RobustSample:
@@ -90,8 +90,8 @@ class RobustSample(Sample):
     @cached_property
     def searchable(self) -> RobustSample:
         """The rows that can share one standardised copy."""
-        gross = self.geometry.gross
-        return self.without(gross[self.geometry.largest[gross] > UNFIT_SCALES])
+        gross = self.scaling.gross
+        return self.without(gross[self.scaling.largest[gross] > UNFIT_SCALES])
 
     def thinned(self, seed: int) -> RobustSample:
         """Return a random part of the rows, if there are more than a search needs."""

@@ -16,8 +16,8 @@ from robustpen.scale import (
     spread,
     weighted_median,
 )
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.kept_rows import trimmed_edge
-from robustpen.solvers.trimmed.points import Point
 
 #: The least residual scale, in robust scales of ``y``: what a perfect fit gets.
 LEAST_SCALE = 1e-6
@@ -27,7 +27,7 @@ LEAST_SCALE = 1e-6
 _CHOICE_OF_ROWS = 4.0
 
 
-def in_sample_scale(sample: RobustSample, trim: float, point: Point, alpha: float) -> float:
+def in_sample_scale(sample: RobustSample, trim: float, point: SparseFit, alpha: float) -> float:
     """Return the scale of a fit's own residuals, allowing for the coefficients that it has."""
     n, n_params = len(sample.used), len(point.columns) + sample.fit_intercept
     distances = distances_from(sample, sample.used, point)

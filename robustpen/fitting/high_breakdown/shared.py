@@ -7,11 +7,11 @@ from dataclasses import replace
 from robustpen.fitting.options import FitOptions, seeded
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
-from robustpen.selection.estimator import Start
+from robustpen.solvers.solutions import Coefficients
 
 
 def checked(
-    fit_options: FitOptions, loss: Loss, penalty: Penalty, start: Start | None = None
+    fit_options: FitOptions, loss: Loss, penalty: Penalty, start: Coefficients | None = None
 ) -> FitOptions:
     """Return the options with one integer seed, for the folds and the random starts alike."""
     if start is not None:

@@ -26,22 +26,22 @@ from robustpen.selection.curve import CVCurve
 from robustpen.selection.custom_scores import called_scores
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Score, first_minimum, score_name
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.kept_rows import trimmed_edge
-from robustpen.solvers.trimmed.points import Point
 from robustpen.solvers.trimmed.search import MOST_STEPS, ROUGH, Effort
 
 #: The grid is planned to these shares of its top, where p > n and where not. A trimmed fit is
 #: noisy, so this many alphas to there are enough for tuning.
 WIDE_END, TALL_END, TUNING_ALPHAS = 0.02, 0.001, 14
-# The first stretch covers this share of the plan, and each later one this share. Wrong rows can
+# The first segment covers this share of the plan, and each later one this share. Wrong rows can
 # hold the fit in a poor basin at high alphas, so the first is long.
-_FIRST_STRETCH, _LATER_STRETCH = 0.65, 0.2
-# The share of what is left of the progress bar that one stretch of the grid takes up.
+_FIRST_SEGMENT, _LATER_SEGMENT = 0.65, 0.2
+# The share of what is left of the progress bar that one segment of the grid takes up.
 _BAR_SHARE = 0.3
 # The rest cannot win once the score has risen by this factor, with this many times the best model's
 # columns and this many more.
 _RISEN, _GROWTH, _MORE = 1.1, 1.5, 20
-# Past the plan, a stretch must lower the score by this share for another to follow.
+# Past the plan, a segment must lower the score by this share for another to follow.
 _FALLING = 0.02
 # With this many times the rows that the search takes, a fold shares the basin of the whole sample.
 _TALL = 2
@@ -51,9 +51,9 @@ class TrimmedValidation(NamedTuple):
     """By alpha: the raw point on the whole sample, and each fold's score and final fit."""
 
     alphas: np.ndarray
-    points: list[Point]
+    points: list[SparseFit]
     table: np.ndarray
-    by_fold: list[list[Point]]
+    by_fold: list[list[SparseFit]]
     shares: np.ndarray
     score: str
 
@@ -67,13 +67,13 @@ class _Task(NamedTuple):
     train: np.ndarray
     alphas: np.ndarray
     #: The whole sample's points, or None for the fold to search for itself with this seed.
-    offers: list[Point] | None
+    offers: list[SparseFit] | None
     seed: int
     #: The fold's own raw point at the alpha before.
-    last: list[Point]
+    last: list[SparseFit]
 
 
-def _fit_fold(sample: RobustSample, task: _Task) -> tuple[list[Point], list[Point]]:
+def _fit_fold(sample: RobustSample, task: _Task) -> tuple[list[SparseFit], list[SparseFit]]:
     """Return the final fits, and the last raw point. An offer counts only if it is the better."""
     fit, last, finals = QuickFit(sample, task.objective, task.train), task.last, []
     offers = task.offers or RawPath(sample.among(task.train), task.objective, task.seed).walk(
@@ -87,7 +87,7 @@ def _fit_fold(sample: RobustSample, task: _Task) -> tuple[list[Point], list[Poin
     for alpha, offer in zip(task.alphas, offers, strict=True):
         starts = [offer] if trusted else [offer, *last]
         found = [fit.engine.from_point(point, alpha, MOST_STEPS) for point in starts]
-        last = [min(found, key=lambda point: point.value)]
+        last = [min(found, key=lambda point: point.objective)]
         if fit.engine.crowded and not isinstance(fit, CertifiedFit):
             fit = CertifiedFit(sample, task.objective, task.train)
         finals.append(fit.finish(last[0], alpha)[1])
@@ -121,38 +121,38 @@ class TrimmedValidator:
         objectives = [path.objective] * len(self.splits)
         if fold_factors is not None:
             objectives = [replace(path.objective, factors=factors) for factors in fold_factors]
-        done, points, table = np.empty(0), list[Point](), np.empty((len(objectives), 0))
-        by_fold: list[list[Point]] = [[] for _ in objectives]
+        done, points, table = np.empty(0), list[SparseFit](), np.empty((len(objectives), 0))
+        by_fold: list[list[SparseFit]] = [[] for _ in objectives]
         shares = self._mass / self._mass.sum()
-        lasts: list[list[Point]] = [[] for _ in objectives]
-        for stretch, planned in [(alphas, False)] if alphas is not None else _grid(path, n_alphas):
+        lasts: list[list[SparseFit]] = [[] for _ in objectives]
+        for segment, planned in [(alphas, False)] if alphas is not None else _grid(path, n_alphas):
             offers = (
-                path.walk(stretch, [effort] * len(stretch)) if alphas is None else path.at(alphas)
+                path.walk(segment, [effort] * len(segment)) if alphas is None else path.at(alphas)
             )
             # With many columns, the whole sample's choice of rows would leak the test rows.
             shared = offers if self.sample.is_narrow else None
             tasks = [
-                _Task(objective, split.train, stretch, shared, path.seed, last)
+                _Task(objective, split.train, segment, shared, path.seed, last)
                 for objective, split, last in zip(objectives, self.splits, lasts, strict=True)
             ]
             answers = self._runner.map(_fit_fold, tasks, stage, share=_BAR_SHARE)
             finals, lasts = map(list, zip(*answers, strict=True))
             trim = path.objective.loss.trim
             scores = [self._scores(list(fits), score, trim) for fits in zip(*finals, strict=True)]
-            done, points = np.append(done, stretch), points + offers
+            done, points = np.append(done, segment), points + offers
             table = np.column_stack([table, *scores])
             by_fold = [known + new for known, new in zip(by_fold, finals, strict=True)]
             too_large = most is not None and len(points[-1].columns) > most
-            if too_large or _is_over(done, shares @ table, points, len(stretch), planned):
+            if too_large or _is_over(done, shares @ table, points, len(segment), planned):
                 break
         return TrimmedValidation(done, points, table, by_fold, shares, score_name(score))
 
-    def held_out(self, fits: list[Point]) -> np.ndarray:
+    def held_out(self, fits: list[SparseFit]) -> np.ndarray:
         """Return the absolute errors on ``rows``, each by the fit that did not see it."""
         pairs = zip(self.splits, fits, strict=True)
         return np.concatenate([distances_from(self.sample, s.test, fit) for s, fit in pairs])
 
-    def _scores(self, fits: list[Point], score: Score, trim: float) -> np.ndarray:
+    def _scores(self, fits: list[SparseFit], score: Score, trim: float) -> np.ndarray:
         """Return a score for each fold, whose weighted mean is the trimmed mean of all errors."""
         sample = self.sample
         if callable(score):
@@ -167,7 +167,7 @@ class TrimmedValidator:
         distances, share = self.held_out(fits), sample.kept_share(trim, self.rows)
         edge = trimmed_edge(distances, self.weights, share)
         power, factor = {"loss": (2, 0.5), "mse": (2, 1.0), "mae": (1, 1.0)}[score]
-        # A row's influence on a trimmed mean is its error, pulled in to the edge.
+        # A row's influence on a trimmed mean is its error, capped at the edge.
         errors = factor * (np.minimum(distances, edge) ** power - (1 - share) * edge**power) / share
         weighted = errors if self.weights is None else errors * self.weights
         return np.bincount(self._fold, weighted) / self._mass
@@ -175,25 +175,25 @@ class TrimmedValidator:
 
 def alphas_down_to(path: RawPath, n_alphas: int, end: float) -> np.ndarray:
     """Return the grid that cross-validation walks, as far as ``end`` and at least ``n_alphas``."""
-    alphas = np.concatenate([stretch for stretch, _ in _grid(path, n_alphas)])
+    alphas = np.concatenate([segment for segment, _ in _grid(path, n_alphas)])
     return alphas[: max(n_alphas, int(np.sum(alphas > end)) + 1)]
 
 
 def _grid(path: RawPath, n_alphas: int) -> Iterator[tuple[np.ndarray, bool]]:
-    """Yield stretches of a log-spaced grid, and whether more of the plan follows each."""
+    """Yield segments of a log-spaced grid, and whether more of the plan follows each."""
     n, p = len(path.sample.used), path.sample.X.shape[1]
     ratio, ridge = WIDE_END if p > n else TALL_END, path.ridge_alpha
     top = path.search_top(path.top())
     step = math.log(ratio) / max(n_alphas - 1, 1)
     planned = 1 + round(math.log(ratio * min(ridge / top, 1.0)) / step)
-    first, last = 0, math.ceil(_FIRST_STRETCH * planned)
+    first, last = 0, math.ceil(_FIRST_SEGMENT * planned)
     while first < planned + math.log(LOWEST) / step:
         yield top * np.exp(step * np.arange(first, last)), last < planned
-        first, last = last, last + math.ceil(_LATER_STRETCH * n_alphas)
+        first, last = last, last + math.ceil(_LATER_SEGMENT * n_alphas)
 
 
 def _is_over(
-    alphas: np.ndarray, scores: np.ndarray, points: list[Point], new: int, planned: bool
+    alphas: np.ndarray, scores: np.ndarray, points: list[SparseFit], new: int, planned: bool
 ) -> bool:
     best = first_minimum(scores)
     grown = len(points[-1].columns) >= _GROWTH * len(points[best].columns) + _MORE

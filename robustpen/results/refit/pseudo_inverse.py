@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-#: Cholesky QR squares the condition number, and its second pass mends that well below 1e8.
+#: Cholesky QR squares the condition number, and its second pass corrects for that well below 1e8.
 _MOST_CHOLESKY_CONDITION = 1e5
 #: A vector lies in the span of the columns if no more than this share of it is left over.
 _IN_SPAN = 1e-11

@@ -10,7 +10,7 @@ import pandas as pd
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing
 from robustpen.fitting.records import Description
-from robustpen.inference.unpenalised import Coefficients, minimum
+from robustpen.inference.unpenalised import minimum
 from robustpen.losses import Huber, Loss, Quantile, Squared, Tukey
 from robustpen.results.effects import dense_columns
 from robustpen.results.refit.extended import RLM, WLS, QuantReg
@@ -20,7 +20,7 @@ from robustpen.results.refit.quantile_errors import sandwich
 from robustpen.results.refit.rlm_norms import norm_of
 from robustpen.selection import convergence
 from robustpen.selection.sample import Sample
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, Solutions
 
 #: Our copies of the design and those of statsmodels take about this many bytes for each cell.
 _CELL_BYTES = 48

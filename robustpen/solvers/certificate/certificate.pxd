@@ -1,6 +1,6 @@
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.penalty cimport Entries, Penalty
-from robustpen.solvers.core.row_loss cimport RowSums
+from robustpen.solvers.core.penalty cimport ColumnPenalty, Entries
+from robustpen.solvers.core.row_loss cimport RowLoss, RowSums
 from robustpen.solvers.certificate.projection cimport Projection
 from robustpen.solvers.core.full_kkt_scan cimport FullKKTScan
 
@@ -11,27 +11,42 @@ cdef struct Optimality:
     double kkt
 
 
-cdef class Certificate:
+cdef class SumsCertificate:
+    cdef RowLoss loss
+    cdef ColumnPenalty penalty
+    cdef public double null_loss, null_gradient, least_factor
+    cdef double alpha, extra_slack
+    # The point last checked: its nonzero coefficients, which the caller writes, and their count.
+    cdef int[::1] which
+    cdef double[::1] values, products
+    cdef int size
+    cdef RowSums sums
+    cdef Optimality optimality
+
+    cdef bint set_objective(self) noexcept nogil
+    cdef void set_figures(self, Entries found, bint has_dual_point) noexcept nogil
+    cdef double unit_at(self, double bound) noexcept nogil
+    cdef Entries point(self) noexcept nogil
+    cdef double worst_violation(self, Entries found) noexcept nogil
+    cdef double rounding(self) noexcept nogil
+    cdef double relative_gap(self, Entries found, RowSums sums) noexcept nogil
+    cdef double gap_at(self, double s, Entries found, RowSums sums) noexcept nogil
+    cdef double relative(self, double gap, double primal) noexcept nogil
+    cdef bint frees_all(self) noexcept nogil
+
+
+cdef class Certificate(SumsCertificate):
     cdef Objective objective
-    cdef Penalty penalty
     cdef FullKKTScan full_scan, projected_scan
     cdef Projection projection
-    cdef public double null_loss, null_gradient, least_factor
     cdef public object weak_directions
     # What it last returned: 1 for the unpenalised columns, 2 for all.
     cdef double[:, ::1] weak
     cdef int weak_kind
-    # The point last checked: its nonzero coefficients, which the caller writes, and their count.
-    cdef int[::1] which
-    cdef double[::1] values
-    cdef int size
-    cdef RowSums sums
-    cdef Optimality optimality
-    cdef double[::1] r, u, limit, products, targets
+    cdef double[::1] r, u, limit, targets
     cdef int[::1] constrained
 
     cdef double gradient_unit(self) noexcept nogil
-    cdef double unit_at(self, double bound) noexcept nogil
     # Score the rows of a block that starts at row `first`, adding to `sums`; `dual` may be NULL.
     cdef int add_rows(
         self, int first, int n, const double* r, const double* dual, double* u, RowSums* sums
@@ -48,14 +63,7 @@ cdef class Certificate:
     # After check: try to lower the gap to `tol` with a better dual point.
     cdef int sharpen(self, double tol) except -1 nogil
 
-    cdef Entries point(self) noexcept nogil
     cdef void read_products(self, FullKKTScan full_scan, const double* u) noexcept nogil
-    cdef double worst_violation(self) noexcept nogil
-    cdef double rounding(self) noexcept nogil
-    cdef double relative_gap(self, FullKKTScan full_scan, RowSums sums) noexcept nogil
-    cdef double gap_at(self, double s, FullKKTScan full_scan, RowSums sums) noexcept nogil
-    cdef double relative(self, double gap, double primal) noexcept nogil
-    cdef bint frees_all(self) noexcept nogil
     cdef int load_weak(self) except -1 nogil
     cdef bint is_clear_of_weak(self, const double* u, double square) noexcept nogil
     cdef int try_projection(self, int m) except -1 nogil

@@ -33,24 +33,125 @@ cdef double LEAST_GRADIENT_SHARE = 1e-4
 # The gap is relative to the objective, but to no less than this share of the null fit's loss: a
 # perfect fit has an objective of 0.
 cdef double LEAST_LOSS_SHARE = 1e-6
-# For the same certificate on data in blocks.
-ALLOWANCES = (FEASIBLE, ROUNDING, LEAST_GRADIENT_SHARE, LEAST_LOSS_SHARE)
 
 
-cdef class Certificate:
-    """Checks points of one objective.
+cdef class SumsCertificate:
+    """Judges a point by its sums over the rows and its columns' products with a dual point.
 
     ``null_loss`` and ``null_gradient`` set its floors, and ``least_factor`` is what turns alpha
-    into the least bound on a gradient. ``weak_directions(of_all)`` returns, as orthonormal rows,
-    the directions that the unpenalised columns, or all, span only just.
+    into the least bound on a gradient.
+    """
+
+    def __init__(self, RowLoss loss, ColumnPenalty penalty):
+        cdef int p = penalty.l1.shape[0]
+        self.loss, self.penalty, self.least_factor = loss, penalty, 1
+        self.which, self.values, self.products = ints(p), scratch(p), scratch(p)
+
+    def from_sums(self, double alpha, coef, const double[::1] gradient, RowSums sums, weak):
+        """Return the objective, gap and violation of dense ``coef``, and whether the gap can close.
+
+        ``weak`` says whether the unpenalised columns, and all, span some direction only just.
+        """
+        cdef const int[::1] every = np.arange(len(coef), dtype=np.intc)
+        cdef Entries found = Entries(len(coef), &every[0], &gradient[0])
+        self.alpha, self.sums, self.size = alpha, sums, 0
+        for j in np.flatnonzero(coef):
+            self.which[self.size], self.values[self.size] = j, coef[j]
+            self.products[self.size] = gradient[j]
+            self.size += 1
+        # No projection can remove what rounding has put in the gradient.
+        self.extra_slack = self.loss.gradient_error(self.rounding(), self.null_gradient)
+        has_dual_point = not weak[self.frees_all()]
+        if self.set_objective() and np.isfinite(gradient).all():
+            self.set_figures(found, has_dual_point)
+        return self.optimality.objective, self.optimality.gap, self.optimality.kkt, has_dual_point
+
+    cdef bint set_objective(self) noexcept nogil:
+        """Return whether it is a number: the comparisons that follow would pass over a NaN."""
+        cdef double penalty = self.alpha * self.penalty.value(self.point())
+        self.optimality = Optimality(self.sums.loss + penalty, NAN, NAN)
+        return isfinite(self.sums.clipped_loss + self.sums.square + penalty)
+
+    cdef void set_figures(self, Entries found, bint has_dual_point) noexcept nogil:
+        self.optimality.kkt = self.worst_violation(found)
+        if self.loss.has_gap and has_dual_point:
+            self.optimality.gap = self.relative_gap(found, self.sums)
+        elif self.loss.has_gap:
+            self.optimality.gap = self.gap_at(0, found, self.sums)  # 0 is always feasible
+
+    cdef double unit_at(self, double bound) noexcept nogil:
+        return max(min(bound, self.null_gradient), LEAST_GRADIENT_SHARE * self.null_gradient,
+                   DBL_MIN)
+
+    cdef Entries point(self) noexcept nogil:
+        return Entries(self.size, &self.which[0], &self.values[0])
+
+    cdef double worst_violation(self, Entries found) noexcept nogil:
+        """The largest relative violation of a condition, less what rounding alone can explain."""
+        cdef double worst = self.penalty.violation(self.alpha, self.point(), &self.products[0],
+                                                   found)
+        worst -= self.loss.gradient_error(self.rounding(), self.null_gradient)
+        worst -= ROUNDING * sqrt(self.sums.square)
+        return max(worst, 0.0) / self.unit_at(self.alpha * self.least_factor)
+
+    cdef double rounding(self) noexcept nogil:
+        """The length of the error that the last bits of the coefficients put in the residuals."""
+        cdef double total = 0
+        cdef int a
+        for a in range(self.size):
+            total += fabs(self.values[a])
+        return ROUNDING * total
+
+    cdef double relative_gap(self, Entries found, RowSums sums) noexcept nogil:
+        """The gap of the dual point whose products are in ``found``."""
+        cdef double alpha = self.alpha, slack = FEASIBLE * sqrt(sums.square) + self.extra_slack
+        cdef double needed = self.penalty.dual_norm(alpha, found, slack, True)
+        cdef double whole = self.penalty.dual_norm(alpha, found, slack, False)
+        cdef double gap = self.gap_at(alpha / needed if needed > 0 else 1, found, sums)
+        # Scaling as if there were no ridge part is better where that part is tiny.
+        if whole > needed:
+            gap = min(gap, self.gap_at(alpha / whole, found, sums))
+        return gap
+
+    cdef double gap_at(self, double s, Entries found, RowSums sums) noexcept nogil:
+        """The relative gap at s times the dual point.
+
+        The true gap is a bound, but one huge response makes it tiny for any point. With residuals
+        clipped it is not fooled by that, but misses a column that could fit the far rows. So it is
+        the larger of the two.
+        """
+        cdef double alpha = self.alpha
+        cdef double penalty = alpha * self.penalty.value(self.point())
+        cdef double rest = self.loss.conjugate(s, sums) + self.penalty.fenchel_gap(
+            alpha, s, self.point(), &self.products[0], found
+        )
+        cdef double gap = self.relative(sums.clipped_loss - s * sums.clipped_product + rest,
+                                        sums.clipped_loss + penalty)
+        if sums.clipped_loss < sums.loss < INFINITY:
+            gap = max(gap, self.relative(sums.loss - s * sums.product + rest, sums.loss + penalty))
+        return gap
+
+    cdef double relative(self, double gap, double primal) noexcept nogil:
+        gap = min(primal, gap) - self.loss.gap_error(self.rounding(), self.null_loss)
+        return max(gap, 0.0) / max(primal, LEAST_LOSS_SHARE * self.null_loss, DBL_MIN)
+
+    cdef bint frees_all(self) noexcept nogil:
+        """Whether alpha is so small that every column's bound is lost in the slack."""
+        return self.alpha * self.least_factor <= FEASIBLE * sqrt(self.sums.square)
+
+
+cdef class Certificate(SumsCertificate):
+    """Checks points of one objective, on its rows.
+
+    ``weak_directions(of_all)`` returns, as orthonormal rows, the directions that the unpenalised
+    columns, or all, span only just.
     """
 
     def __init__(self, Objective objective):
-        cdef int i, n = objective.n, p = objective.p
+        cdef int i, n = objective.n
+        SumsCertificate.__init__(self, objective.loss, objective.penalty)
         self.objective, self.full_scan = objective, FullKKTScan(objective)
-        self.which, self.values, self.products = ints(p), scratch(p), scratch(p)
-        self.weak, self.least_factor = np.empty((0, n)), 1
-        self.penalty, self.r, self.u = objective.penalty, scratch(n), scratch(n)
+        self.weak, self.r, self.u = np.empty((0, n)), scratch(n), scratch(n)
         # Clipping a residual at this distance leaves its score as it was.
         self.limit = scratch(n)
         for i in range(n):
@@ -67,14 +168,10 @@ cdef class Certificate:
         """The least bound on a penalised column, kept within range of the null fit's gradient."""
         return self.unit_at(self.objective.alpha * self.least_factor)
 
-    cdef double unit_at(self, double bound) noexcept nogil:
-        return max(min(bound, self.null_gradient), LEAST_GRADIENT_SHARE * self.null_gradient,
-                   DBL_MIN)
-
     cdef int add_rows(
         self, int first, int n, const double* r, const double* dual, double* u, RowSums* sums
     ) except -1 nogil:
-        return self.objective.loss.add_rows(first, n, r, &self.limit[first], dual, u, sums)
+        return self.loss.add_rows(first, n, r, &self.limit[first], dual, u, sums)
 
     cdef double value(
         self, const int* which, int m, const double* coef, const double* dual
@@ -94,9 +191,6 @@ cdef class Certificate:
         self.full_scan.run(&self.u[0], self.objective.alpha)
         return self.judge(&self.u[0])
 
-    cdef Entries point(self) noexcept nogil:
-        return Entries(self.size, &self.which[0], &self.values[0])
-
     cdef void read_products(self, FullKKTScan full_scan, const double* u) noexcept nogil:
         """Set ``products`` to those of the nonzero columns with the scanned u."""
         cdef int a
@@ -104,75 +198,16 @@ cdef class Certificate:
             self.products[a] = full_scan.product(self.which[a], u)
 
     cdef int judge(self, const double* u) except -1 nogil:
-        cdef double penalty = self.objective.alpha * self.penalty.value(self.point())
-        self.optimality = Optimality(self.sums.loss + penalty, NAN, NAN)
-        # The comparisons below would pass over a NaN.
-        if not isfinite(self.sums.clipped_loss + self.sums.square + penalty):
+        self.alpha = self.objective.alpha
+        if not self.set_objective():
             return 0
         self.read_products(self.full_scan, u)
-        self.optimality.kkt = self.worst_violation() / self.gradient_unit()
-        if not self.objective.loss.convex:
-            return 0
-        self.load_weak()
-        # Without the scores there is no telling, and only the dual point 0 is sure to be feasible.
-        if self.weak.shape[0] and not (u and self.is_clear_of_weak(u, self.sums.square)):
-            self.optimality.gap = self.gap_at(0, self.full_scan, self.sums)
-        else:
-            self.optimality.gap = self.relative_gap(self.full_scan, self.sums)
+        if self.loss.has_gap:
+            self.load_weak()
+        # Without the scores there is no telling whether they are clear of the weak directions.
+        self.set_figures(self.full_scan.entries(), not self.weak.shape[0] or (
+            u != NULL and self.is_clear_of_weak(u, self.sums.square)))
         return 0
-
-    cdef double worst_violation(self) noexcept nogil:
-        """The largest violation of a column's condition, less what rounding alone can explain."""
-        cdef double worst = self.penalty.violation(
-            self.objective.alpha, self.point(), &self.products[0], self.full_scan.entries()
-        )
-        worst -= self.objective.loss.gradient_error(self.rounding(), self.null_gradient)
-        return max(worst - ROUNDING * sqrt(self.sums.square), 0.0)
-
-    cdef double rounding(self) noexcept nogil:
-        """The length of the error that the last bits of the coefficients put in the residuals."""
-        cdef double total = 0
-        cdef int a
-        for a in range(self.size):
-            total += fabs(self.values[a])
-        return ROUNDING * total
-
-    cdef double relative_gap(self, FullKKTScan full_scan, RowSums sums) noexcept nogil:
-        """The gap of the scanned dual point, whose products ``read_products`` has gathered."""
-        cdef double alpha = self.objective.alpha, slack = FEASIBLE * sqrt(sums.square)
-        cdef double needed = self.penalty.dual_norm(alpha, full_scan.entries(), slack, True)
-        cdef double whole = self.penalty.dual_norm(alpha, full_scan.entries(), slack, False)
-        cdef double gap = self.gap_at(alpha / needed if needed > 0 else 1, full_scan, sums)
-        # Scaling as if there were no ridge part is better where that part is tiny.
-        if whole > needed:
-            gap = min(gap, self.gap_at(alpha / whole, full_scan, sums))
-        return gap
-
-    cdef double gap_at(self, double s, FullKKTScan full_scan, RowSums sums) noexcept nogil:
-        """The relative gap at s times the scanned dual point.
-
-        The true gap is a bound, but one huge response makes it tiny for any point. With residuals
-        clipped it is not fooled by that, but misses a column that could fit the far rows. So it is
-        the larger of the two.
-        """
-        cdef double alpha = self.objective.alpha
-        cdef double penalty = alpha * self.penalty.value(self.point())
-        cdef double rest = self.objective.loss.conjugate(s, sums) + self.penalty.fenchel_gap(
-            alpha, s, self.point(), &self.products[0], full_scan.entries()
-        )
-        cdef double gap = self.relative(sums.clipped_loss - s * sums.clipped_product + rest,
-                                        sums.clipped_loss + penalty)
-        if sums.clipped_loss < sums.loss < INFINITY:
-            gap = max(gap, self.relative(sums.loss - s * sums.product + rest, sums.loss + penalty))
-        return gap
-
-    cdef double relative(self, double gap, double primal) noexcept nogil:
-        gap = min(primal, gap) - self.objective.loss.gap_error(self.rounding(), self.null_loss)
-        return max(gap, 0.0) / max(primal, LEAST_LOSS_SHARE * self.null_loss, DBL_MIN)
-
-    cdef bint frees_all(self) noexcept nogil:
-        """Whether alpha is so small that every column's bound is lost in the slack."""
-        return self.objective.alpha * self.least_factor <= FEASIBLE * sqrt(self.sums.square)
 
     cdef int load_weak(self) except -1 nogil:
         cdef int kind = 1 + self.frees_all()
@@ -240,5 +275,5 @@ cdef class Certificate:
             self.projected_scan.run(theta, self.objective.alpha)
             self.read_products(self.projected_scan, theta)
             self.optimality.gap = min(self.optimality.gap,
-                                      self.relative_gap(self.projected_scan, sums))
+                                      self.relative_gap(self.projected_scan.entries(), sums))
         return 0

@@ -8,8 +8,8 @@ cdef class CoarsePath:
     cdef object fit_at
     cdef ColumnSet used
     cdef double[::1] before, after, values
-    cdef int retire_from
-    cdef readonly bint retired
+    cdef int drop_from
+    cdef readonly bint dropped
 
     # Make sure that `points` has a row for alpha k.
     cdef int reach(self, int k) except -1 nogil

@@ -5,12 +5,12 @@ import numpy as np
 from robustpen.solvers.solutions import SparseRows
 
 class CoarsePath:
-    retired: bool
+    dropped: bool
     def __init__(
         self,
         alphas: np.ndarray,
         fit_at: Callable[[float], SparseRows],
         p: int,
         skip_first: bool,
-        retire_from: int,
+        drop_from: int,
     ) -> None: ...

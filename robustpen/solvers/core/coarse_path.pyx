@@ -17,14 +17,14 @@ cdef enum:
 cdef class CoarsePath:
     """``fit_at(alpha)`` returns one sparse row. The first and the last alpha are always solved.
 
-    With ``skip_first``, the first row is left empty. Once the path has more than ``retire_from``
-    columns, it may retire: its later rows are then empty too.
+    With ``skip_first``, the first row is left empty. Once the path has more than ``drop_from``
+    columns, it may be dropped: its later rows are then empty too.
     """
 
-    def __init__(self, alphas, fit_at, int p, bint skip_first, int retire_from):
+    def __init__(self, alphas, fit_at, int p, bint skip_first, int drop_from):
         self.alphas, self.fit_at, self.points = alphas, fit_at, RowBuffer(most=len(alphas))
         self.used, self.before, self.after = ColumnSet(p), doubles(p), doubles(p)
-        self.values, self.retire_from = scratch(p), retire_from
+        self.values, self.drop_from = scratch(p), drop_from
         # The rungs are fixed values of alpha, so a path that is resumed is solved at the same ones.
         logs = np.log(np.maximum(alphas, np.finfo(float).tiny))
         usual = np.median(np.abs(np.diff(logs))) if len(logs) > 1 else 0.0
@@ -36,7 +36,7 @@ cdef class CoarsePath:
 
     cdef int reach(self, int k) except -1 nogil:
         while self.points.count <= k:
-            if self.retired:
+            if self.dropped:
                 self.points.append(&self.used.items[0], 0, &self.values[0])
                 continue
             with gil:
@@ -44,10 +44,10 @@ cdef class CoarsePath:
         return 0
 
     cdef bint has_outgrown(self, int k, int size) noexcept nogil:
-        return not self.retired and self.points.length(k) > max(self.retire_from, OUTGROWN * size)
+        return not self.dropped and self.points.length(k) > max(self.drop_from, OUTGROWN * size)
 
     cdef void loses_to(self, int k, int size) noexcept nogil:
-        self.retired = self.retired or self.has_outgrown(k, size)
+        self.dropped = self.dropped or self.has_outgrown(k, size)
 
     cdef int step(self) except -1:
         cdef int a, j, k, first = self.points.count, last = first

@@ -1,7 +1,7 @@
-from robustpen.solvers.core.penalty cimport Penalty
+from robustpen.solvers.core.penalty cimport ColumnPenalty
 
 
-cdef class GroupPenalty(Penalty):
+cdef class GroupPenalty(ColumnPenalty):
     # Each column's group, or -1; and each group's columns, from `start` on.
     cdef const int[::1] group, start, members, every
     # A sum of squares for each group, which is 0 between calls.

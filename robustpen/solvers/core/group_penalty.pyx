@@ -8,7 +8,7 @@ from robustpen.solvers.linalg.kernels cimport doubles, scratch
 import numpy as np
 
 
-cdef class GroupPenalty(Penalty):
+cdef class GroupPenalty(ColumnPenalty):
     """A group's L1 part is the Euclidean length of l1 b, so its bound is on that of g / l1.
 
     Within a group, l2 must be in proportion to l1². A list may hold a group's columns in any order,
@@ -16,7 +16,7 @@ cdef class GroupPenalty(Penalty):
     """
 
     def __init__(self, l1, l2, positive, group):
-        Penalty.__init__(self, l1, l2, positive)
+        ColumnPenalty.__init__(self, l1, l2, positive)
         grouped = np.flatnonzero(group >= 0)
         self.has_groups, self.group = True, group.astype(np.intc)
         self.members = np.append(grouped[np.argsort(group[grouped])], 0).astype(np.intc)
@@ -35,9 +35,9 @@ cdef class GroupPenalty(Penalty):
         for a in range(m):
             self.sums[max(self.group[which[a]], 0)] = 0
 
-    cdef void bearings(self, Entries point, double* out) noexcept nogil:
+    cdef void subgradient(self, Entries point, double* out) noexcept nogil:
         cdef int a, j
-        Penalty.bearings(self, point, out)
+        ColumnPenalty.subgradient(self, point, out)
         for a in range(point.size):
             j = point.which[a]
             if self.is_grouped(j):
@@ -49,9 +49,9 @@ cdef class GroupPenalty(Penalty):
                 out[a] /= sqrt(self.sums[self.group[j]])
         self.wipe(point.which, point.size)
 
-    cdef void sizes(self, Entries products, double slack, double* out) noexcept nogil:
+    cdef void magnitudes(self, Entries products, double slack, double* out) noexcept nogil:
         cdef int a, j
-        Penalty.sizes(self, products, slack, out)
+        ColumnPenalty.magnitudes(self, products, slack, out)
         for a in range(products.size):
             j = products.which[a]
             if self.is_grouped(j):

@@ -1,10 +1,10 @@
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.penalty cimport Entries, Penalty
+from robustpen.solvers.core.penalty cimport Entries, ColumnPenalty
 
 
 cdef class KKTScan:
     cdef Objective objective
-    cdef Penalty penalty
+    cdef ColumnPenalty penalty
     # The products of the scanned columns, in their order, perhaps rounded.
     cdef double[::1] estimates
     # The columns found, and their exact products.

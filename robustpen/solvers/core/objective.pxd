@@ -1,4 +1,4 @@
-from robustpen.solvers.core.penalty cimport Penalty
+from robustpen.solvers.core.penalty cimport ColumnPenalty
 from robustpen.solvers.core.row_loss cimport RowLoss
 from robustpen.solvers.linalg.columns cimport Columns
 
@@ -6,7 +6,7 @@ from robustpen.solvers.linalg.columns cimport Columns
 cdef class Objective:
     cdef readonly Columns columns
     cdef readonly RowLoss loss
-    cdef readonly Penalty penalty
+    cdef readonly ColumnPenalty penalty
     cdef int n, p
     # lo and hi are the loss's own arrays.
     cdef readonly double[::1] y, lo, hi

@@ -1,14 +1,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustpen.solvers.core.penalty import Penalty
+from robustpen.solvers.core.penalty import ColumnPenalty
 from robustpen.solvers.core.row_loss import RowLoss
 from robustpen.solvers.linalg.columns import Columns
 
 class Objective:
     columns: Columns
     loss: RowLoss
-    penalty: Penalty
+    penalty: ColumnPenalty
     y: ArrayLike
     lo: ArrayLike
     hi: ArrayLike
@@ -20,6 +20,6 @@ class Objective:
         usable: np.ndarray,
         y: np.ndarray,
         loss: RowLoss,
-        penalty: Penalty,
+        penalty: ColumnPenalty,
         y_scale: float,
     ) -> None: ...

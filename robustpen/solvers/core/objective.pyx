@@ -23,7 +23,8 @@ cdef class Objective:
     solves. One objective belongs to one thread.
     """
 
-    def __init__(self, Columns columns, usable, y, RowLoss loss, Penalty penalty, double y_scale):
+    def __init__(self, Columns columns, usable, y, RowLoss loss, ColumnPenalty penalty,
+                 double y_scale):
         self.columns, self.n, self.p = columns, columns.n, columns.p
         self.usable, self.loss, self.penalty = usable, loss, penalty
         self.y, self.lo, self.hi, self.y_scale = y, loss.lo, loss.hi, y_scale

@@ -5,7 +5,7 @@ cdef struct Entries:
     const double* values
 
 
-cdef class Penalty:
+cdef class ColumnPenalty:
     # The factors of the two parts. Only a solver that works one coefficient at a time reads them.
     cdef readonly double[::1] l1, l2
     cdef bint has_ridge
@@ -16,9 +16,9 @@ cdef class Penalty:
     cdef unsigned char[::1] is_nonzero
 
     # All else follows from these two. The L1 part's gradient is l1 times `out`: here the sign.
-    cdef void bearings(self, Entries point, double* out) noexcept nogil
+    cdef void subgradient(self, Entries point, double* out) noexcept nogil
     # What of each product counts against its bound alpha l1, if it may be `slack` larger.
-    cdef void sizes(self, Entries products, double slack, double* out) noexcept nogil
+    cdef void magnitudes(self, Entries products, double slack, double* out) noexcept nogil
     # The columns that enter and leave with column j, itself included, if there are others.
     cdef Entries group_of(self, int j) noexcept nogil
 

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-class Penalty:
+class ColumnPenalty:
     l1: ArrayLike
     l2: ArrayLike
     has_groups: bool

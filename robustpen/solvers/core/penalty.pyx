@@ -12,7 +12,7 @@ from robustpen.solvers.linalg.kernels cimport scratch, vec
 import numpy as np
 
 
-cdef class Penalty:
+cdef class ColumnPenalty:
     """The elastic net sum_j (l1_j abs(b_j) + l2_j b_j² / 2). One penalty belongs to one thread.
 
     Its conjugate at g_j is (abs(g_j) - l1_j)₊² / (2 l2_j): without a ridge part, 0 within the bound
@@ -26,12 +26,12 @@ cdef class Penalty:
         self.has_signs = positive is not None
         self.positive = positive.view(np.uint8) if self.has_signs else np.zeros(len(l1), np.uint8)
 
-    cdef void bearings(self, Entries point, double* out) noexcept nogil:
+    cdef void subgradient(self, Entries point, double* out) noexcept nogil:
         cdef int a
         for a in range(point.size):
             out[a] = copysign(1, point.values[a])
 
-    cdef void sizes(self, Entries products, double slack, double* out) noexcept nogil:
+    cdef void magnitudes(self, Entries products, double slack, double* out) noexcept nogil:
         cdef int a
         for a in range(products.size):
             out[a] = fabs(products.values[a]) + slack
@@ -45,7 +45,7 @@ cdef class Penalty:
     cdef double value(self, Entries point) noexcept nogil:
         cdef double b, total = 0
         cdef int a, j
-        self.bearings(point, &self.work[0])
+        self.subgradient(point, &self.work[0])
         for a in range(point.size):
             j, b = point.which[a], point.values[a]
             total += b * (self.l1[j] * self.work[a] + self.l2[j] * b / 2)
@@ -53,7 +53,7 @@ cdef class Penalty:
 
     cdef void gradient(self, Entries point, double* out) noexcept nogil:
         cdef int a, j
-        self.bearings(point, out)
+        self.subgradient(point, out)
         for a in range(point.size):
             j = point.which[a]
             out[a] = self.l1[j] * out[a] + self.l2[j] * point.values[a]
@@ -80,7 +80,7 @@ cdef class Penalty:
         for a in range(point.size):
             worst = max(worst, fabs(products[a] - alpha * self.work[a]))
             self.is_nonzero[point.which[a]] = True
-        self.sizes(found, 0, &self.work[0])
+        self.magnitudes(found, 0, &self.work[0])
         for a in range(found.size):
             j = found.which[a]
             if not self.is_nonzero[j]:
@@ -94,7 +94,7 @@ cdef class Penalty:
     ) noexcept nogil:
         cdef double size, norm = 0
         cdef int a, j
-        self.sizes(found, 0, &self.work[0])
+        self.magnitudes(found, 0, &self.work[0])
         for a in range(found.size):
             j, size = found.which[a], self.work[a]
             if size > alpha * self.l1[j] + slack and not (skip_ridge and alpha * self.l2[j] > 0):
@@ -106,7 +106,7 @@ cdef class Penalty:
     ) noexcept nogil:
         cdef double b, term, ridge, gap = 0
         cdef int a, j
-        self.bearings(point, &self.work[0])
+        self.subgradient(point, &self.work[0])
         for a in range(point.size):
             j, b = point.which[a], point.values[a]
             term = b * (alpha * (self.l1[j] * self.work[a] + self.l2[j] * b / 2) - s * products[a])
@@ -115,7 +115,7 @@ cdef class Penalty:
             gap += term if alpha * self.l2[j] else fabs(term)
         if not self.has_ridge:
             return gap
-        self.sizes(found, 0, &self.work[0])
+        self.magnitudes(found, 0, &self.work[0])
         for a in range(found.size):
             j = found.which[a]
             term, ridge = s * self.work[a] - alpha * self.l1[j], alpha * self.l2[j]
@@ -126,7 +126,7 @@ cdef class Penalty:
 
     cdef void excess(self, double level, Entries products, double* out) noexcept nogil:
         cdef int a
-        self.sizes(products, 0, out)
+        self.magnitudes(products, 0, out)
         for a in range(products.size):
             out[a] -= level * self.l1[products.which[a]]
 

@@ -16,7 +16,7 @@ cdef class RedescendingRows(RowLoss):
 
     def __init__(self, lo, hi, name):
         RowLoss.__init__(self, lo, hi)
-        self.convex = False
+        self.has_gap = False
         if name == "exponential":
             self.evaluate = vec.exponential
         elif name == "student":

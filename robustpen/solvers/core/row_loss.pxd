@@ -11,7 +11,7 @@ cdef class RowLoss:
     # Huber: the thresholds. Quantile: the two slopes. Redescending: hi is the width.
     cdef readonly double[::1] lo, hi
     # Whether there is a duality gap.
-    cdef bint convex
+    cdef bint has_gap
     # Whether most scores stay on a bound as the fit moves.
     cdef bint has_kink
 

@@ -1,8 +1,6 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-GAP_ERROR_SHARE: float
-
 class RowLoss:
     lo: ArrayLike
     hi: ArrayLike

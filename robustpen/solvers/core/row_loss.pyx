@@ -6,14 +6,13 @@ from robustpen.solvers.linalg.kernels cimport vec
 # Rounding may excuse at most this share of the null fit's check loss: a thousandth of the default
 # tolerance.
 cdef double MOST_GAP_ERROR = 1e-10
-GAP_ERROR_SHARE = MOST_GAP_ERROR  # the same, for Python
 
 
 cdef class RowLoss:
     """A convex loss whose scores lie from ``lo`` to ``hi``, unless a subclass says otherwise."""
 
     def __init__(self, lo, hi):
-        self.lo, self.hi, self.convex = lo, hi, True
+        self.lo, self.hi, self.has_gap = lo, hi, True
 
     cdef double linear_beyond(self, int i) noexcept nogil:
         return 0

@@ -1,6 +1,6 @@
 from robustpen.solvers.linalg.columns cimport Columns
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.penalty cimport Penalty
+from robustpen.solvers.core.penalty cimport ColumnPenalty
 
 
 cdef class ColumnSet:
@@ -18,7 +18,7 @@ cdef class ColumnSet:
 cdef class Solver:
     cdef readonly Objective objective
     cdef Columns columns
-    cdef Penalty penalty
+    cdef ColumnPenalty penalty
     cdef int n, p
 
     # Set by the driver before `solve`.

@@ -86,8 +86,8 @@ cdef class BatchDriver(Driver):
             k = self.first_fallback(first, k)
         self.points.count = k
         # A convex solver finds its way back up the path, but another might stay in a lower basin.
-        if k < end and not (cured and self.objective.loss.convex):
-            self.start_from(self.points, k if self.objective.loss.convex else max(k - 1, 0))
+        if k < end and not (cured and self.objective.loss.has_gap):
+            self.start_from(self.points, k if self.objective.loss.has_gap else max(k - 1, 0))
         return cured and k == kept
 
     cdef int solve_unchecked(self, int first, int at_least, int most_selected) except -1 nogil:
@@ -129,7 +129,7 @@ cdef class BatchDriver(Driver):
         cdef int k, unchecked = first
         for k in range(first, end):
             self.fallbacks.reach(k)
-            # It is solved no further than the alpha at which it may retire.
+            # It is solved no further than the alpha at which it may be dropped.
             if k == end - 1 or self.fallbacks.has_outgrown(k, self.selected(k)):
                 unchecked = self.first_beaten(self.fallbacks.points, unchecked, k + 1)
                 if unchecked <= k:

@@ -17,9 +17,9 @@ cdef struct Line:
 cdef class GroupCurvature:
     cdef Objective objective
     cdef GroupPenalty penalty
-    # The solver's own: its active set, and by column its coefficients and bearings.
+    # The solver's own: its active set, and by column its coefficients and unit vectors.
     cdef ColumnSet active
-    cdef double[::1] coef, bearings
+    cdef double[::1] coef, unit_vectors
     # By group: its length, its stiffness, and the radial part and squared length of a direction.
     cdef double[::1] length, stiffness, radial, square
     # The active groups; and whether the present step is radial in each.
@@ -35,7 +35,7 @@ cdef class GroupCurvature:
     cdef inline bint joins(self, int j) noexcept nogil:
         return self.penalty.is_grouped(j) and self.objective.alpha > 0
 
-    # Read the lengths and bearings off the coefficients.
+    # Read the lengths and unit vectors off the coefficients.
     cdef void update(self) noexcept nogil
     # Let the group of column j enter along its products; returns the length of those over l1.
     cdef double enter(self, int j) noexcept nogil

@@ -32,9 +32,9 @@ cdef double REMNANT = 1e-13
 
 @cython.final
 cdef class GroupCurvature:
-    def __init__(self, Objective objective, ColumnSet active, coef, bearings):
+    def __init__(self, Objective objective, ColumnSet active, coef, unit_vectors):
         self.objective, self.penalty, self.active = objective, objective.penalty, active
-        self.coef, self.bearings = coef, bearings
+        self.coef, self.unit_vectors = coef, unit_vectors
         cdef int count = <int>self.penalty.start.shape[0]
         self.length, self.stiffness, self.radial, self.square = [doubles(count) for _ in range(4)]
         self.groups, self.is_straight = ColumnSet(count), np.zeros(count, np.uint8)
@@ -63,7 +63,7 @@ cdef class GroupCurvature:
                 self.stiffness[g] = self.objective.alpha / self.length[g]
                 for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
                     j = self.penalty.members[e]
-                    self.bearings[j] = self.penalty.l1[j] * self.coef[j] / self.length[g]
+                    self.unit_vectors[j] = self.penalty.l1[j] * self.coef[j] / self.length[g]
 
     cdef double enter(self, int j) noexcept nogil:
         cdef Entries members = self.penalty.group_of(j)
@@ -71,16 +71,16 @@ cdef class GroupCurvature:
         cdef int a, i, g = self.penalty.group[j]
         for a in range(members.size):
             i = members.which[a]
-            self.bearings[i] = self.products[i] / self.penalty.l1[i]
-            square, least = square + self.bearings[i]**2, min(least, self.penalty.l1[i])
+            self.unit_vectors[i] = self.products[i] / self.penalty.l1[i]
+            square, least = square + self.unit_vectors[i]**2, min(least, self.penalty.l1[i])
         for a in range(members.size):
-            self.bearings[members.which[a]] /= sqrt(square)
+            self.unit_vectors[members.which[a]] /= sqrt(square)
         self.length[g], self.stiffness[g] = 0, ENTERING_STIFFNESS / (least * least)
         return sqrt(square)
 
     cdef double entry(self, int i, int j) noexcept nogil:
         return self.stiffness[self.penalty.group[j]] * self.penalty.l1[i] * self.penalty.l1[j] * (
-            (i == j) - self.bearings[i] * self.bearings[j]
+            (i == j) - self.unit_vectors[i] * self.unit_vectors[j]
         )
 
     cdef void add_matrix(self, Cholesky factor) noexcept nogil:
@@ -117,7 +117,7 @@ cdef class GroupCurvature:
             for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
                 j = self.penalty.members[e]
                 x = self.penalty.l1[j] * d[self.position[j]]
-                self.radial[g] += self.bearings[j] * x
+                self.radial[g] += self.unit_vectors[j] * x
                 self.square[g] += x * x
 
     cdef void add_product(self, const double* v, double* out) noexcept nogil:
@@ -128,7 +128,7 @@ cdef class GroupCurvature:
             if self.joins(j):
                 g = self.penalty.group[j]
                 out[a] += self.stiffness[g] * self.penalty.l1[j] * (
-                    self.penalty.l1[j] * v[a] - self.bearings[j] * self.radial[g]
+                    self.penalty.l1[j] * v[a] - self.unit_vectors[j] * self.radial[g]
                 )
 
     cdef void precondition(self, double level, double* x) noexcept nogil:
@@ -142,13 +142,13 @@ cdef class GroupCurvature:
             g, along, softness = self.groups.items[a], 0, 0
             for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
                 j = self.penalty.members[e]
-                along += self.bearings[j] * x[self.position[j]] / self.penalty.l1[j]
-                softness += (self.bearings[j] / self.penalty.l1[j])**2
+                along += self.unit_vectors[j] * x[self.position[j]] / self.penalty.l1[j]
+                softness += (self.unit_vectors[j] / self.penalty.l1[j])**2
             for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
                 j = self.penalty.members[e]
                 l1 = self.penalty.l1[j]
                 x[self.position[j]] *= level / (level + self.stiffness[g] * l1 * l1)
-                x[self.position[j]] += self.bearings[j] / l1 * along / softness
+                x[self.position[j]] += self.unit_vectors[j] / l1 * along / softness
 
     cdef bint turns_back(self, int j) noexcept nogil:
         return self.length[self.penalty.group[j]] == 0 and self.radial[self.penalty.group[j]] < 0
@@ -161,7 +161,8 @@ cdef class GroupCurvature:
         cdef int e, j
         for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
             j = self.penalty.members[e]
-            across = d[self.position[j]] - self.radial[g] * self.bearings[j] / self.penalty.l1[j]
+            across = d[self.position[j]]
+            across -= self.radial[g] * self.unit_vectors[j] / self.penalty.l1[j]
             slope += gradient[self.position[j]] * across
             total += fabs(across)
         return fabs(slope) + t * total * total / 2
@@ -170,7 +171,7 @@ cdef class GroupCurvature:
         cdef int e, j
         for e in range(self.penalty.start[g], self.penalty.start[g + 1]):
             j = self.penalty.members[e]
-            d[self.position[j]] = self.radial[g] * self.bearings[j] / self.penalty.l1[j]
+            d[self.position[j]] = self.radial[g] * self.unit_vectors[j] / self.penalty.l1[j]
 
     cdef Line shape(self, const double* gradient, double* d, Line line) noexcept nogil:
         cdef double reach, cost, shortest, across

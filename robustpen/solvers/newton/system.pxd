@@ -1,7 +1,7 @@
 from robustpen.solvers.linalg.cholesky cimport Cholesky
 from robustpen.solvers.linalg.columns cimport Columns
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.penalty cimport Penalty
+from robustpen.solvers.core.penalty cimport ColumnPenalty
 from robustpen.solvers.core.solver cimport ColumnSet
 from robustpen.solvers.newton.group_curvature cimport GroupCurvature
 
@@ -9,7 +9,7 @@ from robustpen.solvers.newton.group_curvature cimport GroupCurvature
 cdef class System:
     cdef Objective objective
     cdef Columns columns
-    cdef Penalty penalty
+    cdef ColumnPenalty penalty
     cdef ColumnSet active
     cdef double[::1] h
     cdef GroupCurvature groups  # None without groups

@@ -14,7 +14,7 @@ from robustpen.solvers.papers.steps cimport LEAST_CURVATURE, Pair, loops
 
 import numpy as np
 
-from robustpen.solvers.core.penalty import Penalty
+from robustpen.solvers.core.penalty import ColumnPenalty
 from robustpen.solvers.core.row_loss import HuberRows
 from robustpen.solvers.linalg.dense import DenseColumns
 
@@ -150,7 +150,7 @@ def minimise_location(x, double delta, double alpha, double start):
     columns = DenseColumns(np.empty((n, 0)), np.arange(n), np.full(n, 1 / <double>n), True, False)
     # Any threshold beyond the data acts alike, and a huge one would overflow.
     hi = np.full(n, min(delta, 1e152) / sqrt(n))
-    penalty = Penalty(np.ones(1), np.zeros(1))
+    penalty = ColumnPenalty(np.ones(1), np.zeros(1))
     cdef ExactCoordinates solver = ExactCoordinates(
         Objective(columns, np.ones(1, np.uint8), (x - start) / sqrt(n), HuberRows(-hi, hi), penalty,
                   1)

@@ -16,7 +16,7 @@ from robustpen.solvers.trimmed.subset_lasso cimport SubsetLasso
 
 import numpy as np
 
-from robustpen.solvers.trimmed.points import Point
+from robustpen.solvers.solutions import SparseFit
 
 # Rounding in a sum of weights must not leave a sliver of one more row.
 cdef double SLACK = 1e-10
@@ -143,7 +143,7 @@ cdef class Concentrator(SubsetLasso):
                 column[count], slope[count] = j - 1, self.coef[a] / self.columns.norm[j]
                 intercept -= self.columns.centre[j] * slope[count]
                 count += 1
-        return Point(self.value, intercept, columns, slopes)
+        return SparseFit(intercept, columns, slopes, self.value)
 
     cdef int concentrate(self, int steps) except -1 nogil:
         cdef double before = INFINITY

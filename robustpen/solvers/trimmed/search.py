@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.standardized import StandardizedProblem
 from robustpen.solvers.trimmed import starts
 from robustpen.solvers.trimmed.concentration import Concentrator
-from robustpen.solvers.trimmed.geometry import Geometry
-from robustpen.solvers.trimmed.points import ZERO, Point
+from robustpen.solvers.trimmed.scaling import RobustScaling
 
+#: Where a search starts without a fit to go on from.
+ZERO = SparseFit.of(0.0, np.empty(0))
 #: A guard on the steps to a fixed point: ten are usual, and thirty on tall data.
 MOST_STEPS = 100
 # Two steps tell good starts from bad (Rousseeuw and Van Driessen 2006).
@@ -54,20 +56,20 @@ class SubsetSearch:
         self,
         problem: StandardizedProblem,
         engine: Concentrator,
-        geometry: Geometry,
+        scaling: RobustScaling,
         share: float,
         seed: int,
     ) -> None:
-        self._problem, self._engine, self._geometry = problem, engine, geometry
-        self._cores = starts.least_suspect(starts.outlyingness(problem, geometry), share)
+        self._problem, self._engine, self._scaling = problem, engine, scaling
+        self._cores = starts.least_suspect(starts.outlyingness(problem, scaling), share)
         # A stream of its own, as the bare seed also assigns rows to folds.
         self._rng = np.random.default_rng([seed, 2])
         cells = problem.n * min(problem.p, _SCANNED_COLUMNS)
         self._thinning = min(max(_CHEAP_CELLS / max(cells, 1), _LEAST_SHARE), 1.0)
-        self._pool: list[Point] = []
+        self._pool: list[SparseFit] = []
         self._last_fresh = math.inf
 
-    def walk(self, alphas: np.ndarray, efforts: list[Effort]) -> list[Point]:
+    def walk(self, alphas: np.ndarray, efforts: list[Effort]) -> list[SparseFit]:
         """Return the best point found at each of the decreasing ``alphas``."""
         best = [self._visit(*each) for each in zip(alphas, efforts, strict=True)]
         for k in reversed(range(len(alphas))):
@@ -76,7 +78,7 @@ class SubsetSearch:
             best[k] = self._shake(best[k], alphas[k], efforts[k].shakes)
         return best
 
-    def _visit(self, alpha: float, effort: Effort) -> Point:
+    def _visit(self, alpha: float, effort: Effort) -> SparseFit:
         engine, pool = self._engine, self._settled(self._pool, alpha)
         if alpha * _FRESH_AFTER <= self._last_fresh or effort is THOROUGH:
             self._last_fresh, fresh = alpha, []
@@ -87,18 +89,18 @@ class SubsetSearch:
             for subsets in starts.elemental(self._problem, count, self._rng):
                 fresh += engine.from_subsets(subsets, ZERO, alpha, _FIRST_STEPS, effort.carried)
             pool = self._settled(_distinct(fresh)[: effort.carried], alpha, pool)
-            pool.append(with_rare_levels(self._problem, engine, self._geometry, pool[0], alpha))
+            pool.append(with_rare_levels(self._problem, engine, self._scaling, pool[0], alpha))
         self._pool = _distinct(pool)[: effort.carried]
         return self._pool[0]
 
     def _settled(
-        self, points: list[Point], alpha: float, known: Iterable[Point] = ()
-    ) -> list[Point]:
+        self, points: list[SparseFit], alpha: float, known: Iterable[SparseFit] = ()
+    ) -> list[SparseFit]:
         """Return the fixed points that ``points`` lead to, with those ``known``, the best first."""
         found = [self._engine.from_point(point, alpha, MOST_STEPS) for point in points]
         return _distinct([*known, *found])
 
-    def _shake(self, point: Point, alpha: float, rounds: int) -> Point:
+    def _shake(self, point: SparseFit, alpha: float, rounds: int) -> SparseFit:
         """Leave a fixed point by refitting on parts of its rows: a fit holds on to its own rows."""
         for _ in range(int(rounds * self._thinning + 0.5)):
             subsets = starts.shaken(self._engine.trimmed(point), _SHAKEN_AT_ONCE, self._rng)
@@ -110,21 +112,21 @@ class SubsetSearch:
 def with_rare_levels(
     problem: StandardizedProblem,
     engine: Concentrator,
-    geometry: Geometry,
-    point: Point,
+    scaling: RobustScaling,
+    point: SparseFit,
     alpha: float,
-) -> Point:
+) -> SparseFit:
     """Return ``point``, or a better one that fits rare levels whose rows it trims."""
     found = [point]
-    for subsets in starts.restored(problem, geometry, engine.trimmed(point)):
+    for subsets in starts.restored(problem, scaling, engine.trimmed(point)):
         found += engine.from_subsets(subsets, point, alpha, MOST_STEPS, 1)
     return _distinct(found)[0]
 
 
-def _distinct(points: list[Point]) -> list[Point]:
+def _distinct(points: list[SparseFit]) -> list[SparseFit]:
     """Return the points by increasing objective, one of each."""
-    found: list[Point] = []
-    for point in sorted(points, key=lambda point: point.value):
-        if not found or point.value > found[-1].value * (1 + _SAME):
+    found: list[SparseFit] = []
+    for point in sorted(points, key=lambda point: point.objective):
+        if not found or point.objective > found[-1].objective * (1 + _SAME):
             found.append(point)
     return found

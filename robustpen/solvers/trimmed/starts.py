@@ -6,7 +6,7 @@ import numpy as np
 
 from robustpen.scale import TRIM_SCALES, robust_scale, weighted_median
 from robustpen.solvers.standardized import StandardizedProblem
-from robustpen.solvers.trimmed.geometry import Geometry
+from robustpen.solvers.trimmed.scaling import RobustScaling
 
 # A start holds this share of the rows that a fit keeps, which leaves room for a misjudged few.
 _CORE = 0.75
@@ -26,17 +26,17 @@ _NEGLECTED = 0.45
 _MOST_RESTORED = 200
 
 
-def outlyingness(problem: StandardizedProblem, geometry: Geometry) -> np.ndarray:
+def outlyingness(problem: StandardizedProblem, scaling: RobustScaling) -> np.ndarray:
     """Return several measures of how suspect each row is, one measure in each row of the array."""
     y = _robust_scores(problem, problem.y)
-    norms, largest = geometry.norms[problem.rows], geometry.largest[problem.rows]
+    norms, largest = scaling.norms[problem.rows], scaling.largest[problem.rows]
     near = (np.abs(y) <= TRIM_SCALES) & (largest <= 2 * weighted_median(largest) + TRIM_SCALES)
     sums, squares = problem.columns.moments(1.0 * near[None])[0]
     pull = problem.columns.products(
         near * (y - y[near].sum() / max(near.sum(), 1)) * problem.root_w
     )
     variances = squares - sums**2 / max(problem.w @ near, np.finfo(float).tiny)
-    counts = (variances > 0) & np.append(False, ~geometry.tied)
+    counts = (variances > 0) & np.append(False, ~scaling.tied)
     likely = np.divide(pull**2, variances, out=np.zeros(len(pull)), where=counts)
     among = y**2
     for j in np.argsort(-likely, kind="stable")[: min(_LIKELY_COLUMNS, counts.sum())]:
@@ -78,18 +78,16 @@ def shaken(kept: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
 
 
 def restored(
-    problem: StandardizedProblem, geometry: Geometry, kept: np.ndarray
+    problem: StandardizedProblem, scaling: RobustScaling, kept: np.ndarray
 ) -> list[np.ndarray]:
     """Return the kept rows with those of each rare level that has been trimmed for the most part.
 
     Steps never bring such a level back: without its rows, nothing moves its coefficient.
     """
-    if not geometry.tied.any():
+    if not scaling.tied.any():
         return []
     squares = problem.columns.moments(kept[None])[0, 1]
-    neglected = np.flatnonzero(
-        (squares < _NEGLECTED) & problem.usable & np.append(0, geometry.tied)
-    )
+    neglected = np.flatnonzero((squares < _NEGLECTED) & problem.usable & np.append(0, scaling.tied))
     rows = kept > 0
     for j in neglected[np.argsort(squares[neglected], kind="stable")[:_MOST_RESTORED]]:
         x = _column(problem, j) / problem.root_w

@@ -14,14 +14,14 @@ from robustpen.distributed.solvers.tall.certificate import Optimality
 _TIED_JITTERS, _TIED_SHARE = 30.0, 1e-10
 
 
-class Point(NamedTuple):
+class SparsePoint(NamedTuple):
     """The nonzero coefficients, in the solvers' units."""
 
     columns: np.ndarray
     values: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, columns: np.ndarray | None = None) -> Point:
+    def of(cls, values: np.ndarray, columns: np.ndarray | None = None) -> SparsePoint:
         """Return the point with these values on ``columns``, or on all."""
         used = np.flatnonzero(values)
         return cls(used if columns is None else columns[used], values[used])
@@ -36,17 +36,17 @@ class Point(NamedTuple):
 class Judged(NamedTuple):
     """A point that a pass has evaluated."""
 
-    point: Point
+    point: SparsePoint
     #: The objective less a constant.
     merit: float
     optimality: Optimality
     dual_norm: float
 
 
-class Origin(NamedTuple):
+class StepOrigin(NamedTuple):
     """Where the last step began, and the slope of the loss along it."""
 
-    point: Point
+    point: SparsePoint
     merit: float
     slope: float
 
@@ -56,7 +56,7 @@ class Iterate:
     """Where the next pass evaluates a fit, and what it gathers for the step after that."""
 
     alpha: float
-    point: Point
+    point: SparsePoint
     #: The columns that the step may use: first those that it must, then the likeliest to enter.
     columns: np.ndarray
     n_required: int
@@ -65,7 +65,7 @@ class Iterate:
     idle: int = 0
     setbacks: int = 0
     best: Judged | None = None
-    origin: Origin | None = None
+    origin: StepOrigin | None = None
     done: bool = False
 
     # The rest is for the check loss.
@@ -80,13 +80,13 @@ class Iterate:
     stride: float = 0.0
     #: The size of the noise that breaks ties, and the vertex that ``point`` is without it.
     jitter: float = 0.0
-    vertex: Point | None = None
+    vertex: SparsePoint | None = None
     #: The rows whose score is not that of their residual's sign, in increasing order.
     given_rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     given_scores: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
-    def candidate(self) -> Point:
+    def candidate(self) -> SparsePoint:
         """The point that the certificate is asked about."""
         return self.point if self.vertex is None else self.vertex
 

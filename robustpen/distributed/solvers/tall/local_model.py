@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dpstrf
 from robustpen.solvers.certificate.certificate import Certificate
 from robustpen.solvers.core.driver import Driver
 from robustpen.solvers.core.objective import Objective
-from robustpen.solvers.core.penalty import Penalty
+from robustpen.solvers.core.penalty import ColumnPenalty
 from robustpen.solvers.core.row_loss import HuberRows, QuantileRows, RowLoss
 from robustpen.solvers.core.solver import Solver
 from robustpen.solvers.linalg.dense import DenseColumns
@@ -107,7 +107,7 @@ def _solve(
     usable = lengths > 0
     inverse = np.divide(1, lengths, out=np.zeros(m + 1), where=usable)
     l1 = np.where(usable, np.append(0.0, at.l1) * inverse, 1.0)
-    penalty = Penalty(l1, np.append(0.0, at.l2) * inverse**2)
+    penalty = ColumnPenalty(l1, np.append(0.0, at.l2) * inverse**2)
     objective = Objective(columns, usable.view(np.uint8), y, loss, penalty, scale)
     solver, certificate = kind(objective), Certificate(objective)
     certificate.null_gradient = at.score_length / (lengths.max() or 1.0)

@@ -14,12 +14,13 @@ from robustpen.distributed.blocks.matrix import BlockMatrix
 from robustpen.distributed.blocks.row_values import by_strip
 from robustpen.distributed.solvers.intercept_fit import intercept_fit
 from robustpen.distributed.solvers.problem import BlockProblem
-from robustpen.distributed.solvers.requests import Fit, Goal, Request
+from robustpen.distributed.solvers.requests import Goal, Request
 from robustpen.distributed.solvers.tall import row_pass, steps
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate
-from robustpen.distributed.solvers.tall.iterate import Iterate, Point
+from robustpen.distributed.solvers.tall.iterate import Iterate, SparsePoint
 from robustpen.distributed.solvers.tall.planning import PassPlan, most_columns
 from robustpen.distributed.solvers.tall.starts import RowSample
+from robustpen.solvers.solutions import SparseFit
 
 # Up to this many columns, every step works on all: leaving one out wrongly would cost a pass.
 _FEW_COLUMNS = 256
@@ -98,18 +99,18 @@ class _Starts:
         alphas = [request.alphas[len(request.solved()) :] for request in requests]
         self.sample, self.alphas = sample, np.unique(np.concatenate(alphas))[::-1]
         largest = max(
-            max(request.pause.size if request.pause else math.inf, request.ahead)
+            max(request.size_limit.size if request.size_limit else math.inf, request.ahead)
             for request in requests
         )
         self.path = sample.path(goal, self.alphas, 2 * largest)
         self.sizes = sample.residual_sizes(self.path)
 
-    def at(self, problem: BlockProblem, alpha: float) -> tuple[Point, float]:
+    def at(self, problem: BlockProblem, alpha: float) -> tuple[SparsePoint, float]:
         """Return the point for an alpha, and the size of its residuals."""
         k = min(int(np.sum(self.alphas > alpha)), len(self.path) - 1)
         slopes = self.path.coef(k)
         coef = problem.to_solver(self.path.intercepts[k], self.sample.columns, slopes)
-        return Point.of(coef), float(self.sizes[k])
+        return SparsePoint.of(coef), float(self.sizes[k])
 
 
 class _Path:
@@ -140,7 +141,7 @@ class _Path:
         problem, (point, scale) = self.problem, starts.at(self.problem, alpha)
         given = self.request.start
         if given is not None and alpha == self.request.alphas[0]:
-            point = Point.of(problem.to_solver(given.intercept, given.columns, given.slopes))
+            point = SparsePoint.of(problem.to_solver(given.intercept, given.columns, given.slopes))
         free = np.flatnonzero(problem.usable & (alpha * self.certificate.l1 == 0))
         columns = np.union1d(point.columns, free)
         iterate = Iterate(alpha, point, columns, len(columns))
@@ -179,9 +180,9 @@ class _Path:
         for iterate in iterates:
             self.iterates[iterate.alpha] = iterate
             if iterate.done and iterate.best is not None:
-                point, _, (objective, gap, kkt), dual_norm = iterate.best
+                point, _, (objective, gap, kkt, _), dual_norm = iterate.best
                 coefficients = self.problem.from_solver(point.dense(self.problem.p + 1))
                 converged = gap <= self.goal.tol and kkt <= self.goal.tol
-                self.request.known[iterate.alpha] = Fit(
+                self.request.known[iterate.alpha] = SparseFit(
                     *coefficients, objective, gap, kkt, converged, iterate.passes, dual_norm
                 )

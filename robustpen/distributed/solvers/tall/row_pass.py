@@ -51,7 +51,7 @@ class Probe:
     floors: np.ndarray
 
 
-class Rows(NamedTuple):
+class SampledRows(NamedTuple):
     """Some rows of the data, in increasing order, on the working columns."""
 
     numbers: np.ndarray
@@ -61,10 +61,10 @@ class Rows(NamedTuple):
     #: Multiplies a residual, so that the rows that a step moves furthest count as the nearest.
     closeness: np.ndarray
 
-    def take(self, numbers: np.ndarray) -> Rows:
+    def take(self, numbers: np.ndarray) -> SampledRows:
         """Return the rows with these numbers."""
         places = np.searchsorted(self.numbers, numbers)
-        return Rows(*(each[places] for each in self))
+        return SampledRows(*(each[places] for each in self))
 
 
 class Totals(NamedTuple):
@@ -76,7 +76,7 @@ class Totals(NamedTuple):
     #: The sampled rows, by slot and then by key; each row's values are held once.
     slots: np.ndarray
     records: np.ndarray
-    rows: Rows
+    rows: SampledRows
 
 
 def noise(numbers: np.ndarray) -> np.ndarray:
@@ -114,7 +114,7 @@ def evaluate(probe: Probe, strip: Strip, counts: np.ndarray | None, *blocks: Any
     for run, tile in tiles(blocks, rows[kept]):
         z[run] = _working(probe.units.apply(tile), probe.columns)
     order = np.lexsort((records["key"], slots))
-    sampled = Rows(numbers[kept], z, y[kept], w[kept], closeness[kept])
+    sampled = SampledRows(numbers[kept], z, y[kept], w[kept], closeness[kept])
     sums, grams = np.asarray(kernel.sums), np.asarray(kernel.gram_changes)
     return Totals(sums, gradients, grams, slots[order], records[order], sampled)
 
@@ -137,5 +137,5 @@ def merge(sizes: np.ndarray, *parts: Totals) -> Totals:
         part.rows if mask.all() else part.rows.take(part.rows.numbers[mask])
         for part, mask in zip(parts, masks, strict=True)
     ]
-    rows = Rows(*map(np.concatenate, zip(*kept, strict=True)))
+    rows = SampledRows(*map(np.concatenate, zip(*kept, strict=True)))
     return Totals(sums, gradients, grams, slots, records, rows)

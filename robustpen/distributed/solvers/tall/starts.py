@@ -7,7 +7,7 @@ import numpy as np
 from robustpen.caching import cached_property
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal
-from robustpen.solvers import Pause, Settings, StandardizedProblem, solve_path
+from robustpen.solvers import Settings, SizeLimit, StandardizedProblem, solve_path
 from robustpen.solvers.certificate.near_collinearity import weak_directions
 from robustpen.solvers.solutions import Solutions
 
@@ -53,8 +53,10 @@ class RowSample:
 
     def path(self, goal: Goal, alphas: np.ndarray, largest: float) -> Solutions:
         """Return the sample's own fits, until one has more than ``largest`` columns."""
-        pause = Pause(int(min(largest, len(self.y) / _ROWS_PER_SELECTED)), 1)
-        return solve_path(self._problem, goal.loss, goal.penalty, alphas, Settings(), pause=pause)
+        size_limit = SizeLimit(int(min(largest, len(self.y) / _ROWS_PER_SELECTED)), 1)
+        return solve_path(
+            self._problem, goal.loss, goal.penalty, alphas, Settings(), size_limit=size_limit
+        )
 
     def residual_sizes(self, path: Solutions) -> np.ndarray:
         """Return, for each fit, the size under which half of the residuals lie."""

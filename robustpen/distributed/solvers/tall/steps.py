@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate, Sums
-from robustpen.distributed.solvers.tall.iterate import Iterate, Judged, Origin, Point
+from robustpen.distributed.solvers.tall.iterate import Iterate, Judged, SparsePoint, StepOrigin
 from robustpen.distributed.solvers.tall.local_model import (
     KinkRows,
     Neighbourhood,
     check_step,
     huber_step,
 )
-from robustpen.distributed.solvers.tall.row_pass import Probe, Rows, Totals, noise
+from robustpen.distributed.solvers.tall.row_pass import Probe, SampledRows, Totals, noise
 
 # A fit is given up after this many passes that improve neither objective nor certificate.
 _PATIENCE = 12
@@ -123,9 +123,9 @@ class _Step:
 
     def _record(self, judged: Judged) -> Iterate:
         """Keep the best point so far, and end the fit if it is certified or gets nowhere."""
-        now, best, (_, gap, kkt) = self.now, self.now.best, judged.optimality
+        now, best, (_, gap, kkt, _) = self.now, self.now.best, judged.optimality
         passes = now.passes + 1
-        closed = gap <= self.context.tol or self.certificate.is_blind(now.alpha, self.sums)
+        closed = gap <= self.context.tol or not self.optimality.has_dual_point
         if closed and kkt <= self.context.tol and not now.width:
             return replace(now, best=judged, passes=passes, done=True)
         idle = now.idle + 1
@@ -159,7 +159,7 @@ class _Step:
             secant = -down / (up - down)
             tangents = (up - (self.merit - seen.origin.merit)) / (up - down)
             share = min(share, secant, tangents if tangents > 0 else secant)
-        point = Point.of(begin + share * (end - begin))
+        point = SparsePoint.of(begin + share * (end - begin))
         required = np.union1d(seen.columns[: seen.n_required], point.columns)
         spare = seen.columns[~np.isin(seen.columns, required)]
         return replace(
@@ -179,14 +179,14 @@ class _Step:
 
     def _moved(self, seen: Iterate, values: np.ndarray) -> Iterate:
         """Return the fit at a new point, on its own columns and those that may enter next."""
-        point, bounds = Point.of(values, self.columns), seen.alpha * self.certificate.l1
+        point, bounds = SparsePoint.of(values, self.columns), seen.alpha * self.certificate.l1
         sizes = np.abs(self.gradient)
         near = np.flatnonzero((sizes > _NEAR_BOUND * bounds) & (bounds > 0))
         near = np.setdiff1d(near, point.columns)
         near = near[np.argsort(bounds[near] / sizes[near])[: len(point.columns) + _NEWCOMERS]]
         required = np.union1d(point.columns, np.flatnonzero((bounds == 0) & (sizes > 0)))
         step = values - self.at.point
-        origin = Origin(seen.point, self.merit, -float(self.at.gradient @ step))
+        origin = StepOrigin(seen.point, self.merit, -float(self.at.gradient @ step))
         columns = np.append(required, near)
         stride = math.sqrt(max(step @ self.context.metric @ step, 0.0))
         moved = replace(seen, point=point, origin=origin, stride=stride)
@@ -281,7 +281,7 @@ class _Step:
         return self._after_stall(moved) if stalled else moved
 
     def _solve_sample(
-        self, rows: Rows, exact: KinkRows, jitter: float, radius: float
+        self, rows: SampledRows, exact: KinkRows, jitter: float, radius: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the minimum for the jittered response, and the rows' scores and residuals."""
         y, q = rows.y + jitter * noise(rows.numbers), self.probe.bounds[1]
@@ -289,7 +289,9 @@ class _Step:
         values, scores = check_step(self.at, exact._replace(y=y), q, self.now.scale, axes, radius)
         return values, scores, y - rows.z @ values
 
-    def _vertex(self, rows: Rows, values: np.ndarray, r: np.ndarray, seen: Iterate) -> Point:
+    def _vertex(
+        self, rows: SampledRows, values: np.ndarray, r: np.ndarray, seen: Iterate
+    ) -> SparsePoint:
         """Return the point of the same basis for the true response."""
         active = np.flatnonzero(values)
         basis = np.abs(r) <= _NEGLIGIBLE * (seen.scale + 1e-3 * np.abs(values).sum())
@@ -298,7 +300,7 @@ class _Step:
         penalised = seen.alpha * self.at.l1 > 0
         sizes = np.where(penalised, exact * np.sign(values), np.abs(exact))
         exact[sizes <= _NEGLIGIBLE * seen.scale] = 0.0
-        return Point.of(exact, self.columns)
+        return SparsePoint.of(exact, self.columns)
 
     def _after_stall(self, moved: Iterate) -> Iterate:
         """At the optimum of the jittered problem, only less jitter can close the gap."""

@@ -16,7 +16,7 @@ _LEAST_TRIM = 0.25
 _GROSS_DISTANCE, _GROSS_RATIO = 50.0, 4.0
 
 
-class Geometry(NamedTuple):
+class RobustScaling(NamedTuple):
     """``scales`` and ``tied`` go by column, ``norms`` and ``largest`` by row, in column scales."""
 
     scales: np.ndarray
@@ -29,7 +29,7 @@ class Geometry(NamedTuple):
     gross: np.ndarray
 
     @classmethod
-    def of(cls, X: Any, w: np.ndarray, trim: float) -> Geometry:
+    def of(cls, X: Any, w: np.ndarray, trim: float) -> RobustScaling:
         """Measure the rows of ``X`` that have a positive weight ``w``."""
         whole = spread = ColumnSpread(X, w, max(trim, _LEAST_TRIM))
         norms, rows = np.sqrt(whole.squares), np.flatnonzero(w)
