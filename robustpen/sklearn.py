@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,13 +11,13 @@ import pandas as pd
 
 from robustpen import models
 from robustpen.data.dask_order import is_dask, is_dask_frame, shuffles, unpaired
+from robustpen.data.design import ROW_OPTIONS
 from robustpen.data.frames import to_pandas
 from robustpen.data.matrices import is_sparse, real_array
 from robustpen.data.new_rows import NewRows
 from robustpen.distributed.inputs.gathering import PairedRows
-from robustpen.distributed.inputs.recognition import CLIENT_MEMORY
-from robustpen.losses import Shape
-from robustpen.models.arguments import COMMON_OPTIONS
+from robustpen.models.arguments import COMMON_OPTIONS, option_names
+from robustpen.models.docstrings import of_regressor
 from robustpen.results import FitResults
 from robustpen.warning_filters import keeping_filters
 
@@ -51,23 +51,10 @@ __all__ = [
 
 @dataclass(eq=False, repr=False)
 class _Regressor(RegressorMixin, BaseEstimator):
-    """What the regressors share; a subclass names its model and the shape of its loss."""
+    """What the regressors share; a subclass names its model, and its docstring is an example."""
 
     alpha: float | str = "cv"
     _: KW_ONLY
-    penalty: str = "lasso"
-    concavity: float | None = None
-    penalty_scale: Shape = "auto"
-    lla_steps: int = 2
-    l1_ratio: float = 1.0
-    penalty_factor: Any = None
-    penalty_groups: Any = None
-    positive: Any = False
-    leverage: str | None = None
-    standardize: bool | str = True
-    fit_intercept: bool = True
-    missing: str | None = None
-    client_memory: str | float = CLIENT_MEMORY
     cv: Any = None
     rule: str = "min"
     solver: str = "auto"
@@ -77,6 +64,19 @@ class _Regressor(RegressorMixin, BaseEstimator):
     n_jobs: int | None = None
 
     _model: ClassVar[type[models.Model]]
+
+    def __init_subclass__(cls, model: type[models.Model] | None = None, **options: Any) -> None:
+        """Take the options of ``model`` as parameters, but for those that hold a value a row."""
+        super().__init_subclass__(**options)
+        if model is None:
+            return
+        own = [each for each in fields(model) if each.kw_only and each.name not in ROW_OPTIONS]
+        cls.__annotations__ = {each.name: each.type for each in own}
+        for each in own:
+            setattr(cls, each.name, each.default)
+        names = option_names(_Regressor), cls.__annotations__
+        cls._model, cls.__doc__ = model, of_regressor(model.__name__, *names, cls.__doc__)
+        dataclass(eq=False, repr=False, kw_only=True)(cls)
 
     def fit(
         self,
@@ -263,338 +263,61 @@ def _by_position(values: Any, y: Any) -> Any:
     return 0 * y + array.item() if is_dask(y) else np.full(len(y), array)
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class HuberLassoRegressor(_Regressor):
-    """:class:`robustpen.HuberLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`~robustpen.models.base.Model`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in the model.
-    cv, rule
-        As in ``fit_cv``; ``cv=None`` is five folds. The folds also tune each ``"auto"``.
-    solver, tol, max_iter
-        As in the model's ``fit``.
-    random_state, n_jobs
-        As in ``fit_cv``.
-    delta : float or "auto"
-        The threshold, in the units of ``y``.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        In the data's units. A column of ones has 0, or the intercept if ``fit_intercept=False``.
-    intercept_ : float
-        0 if ``fit_intercept=False``.
-    alpha_ : float
-        The penalty weight that was used.
-    loss_ : Loss
-        The loss, with its shape as a number.
-    n_iter_ : int
-        The solver's steps at ``alpha_``, at least 1.
-    results_ : FitResults
-        The model's own results. They refer to the training data.
-    n_features_in_ : int
-        The number of columns of ``X``.
-    feature_names_in_ : ndarray
-        Only if ``X`` has column names.
-
-    See Also
-    --------
-    robustpen.HuberLasso : The model, with its references.
-
-    Examples
-    --------
+class HuberLassoRegressor(_Regressor, model=models.HuberLasso):
+    """
     >>> import robustpen as rp
     >>> X, y, _ = rp.datasets.make_regression(200, 3, coef=[3, 0, -2], noise="cauchy")
     >>> HuberLassoRegressor().fit(X, y).coef_[[0, 2]].round().tolist()
     [3.0, -2.0]
     """
 
-    delta: Shape = "auto"
 
-    _model = models.HuberLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class QuantileLassoRegressor(_Regressor):
-    """:class:`robustpen.QuantileLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    q : float
-        The quantile, strictly between 0 and 1.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.QuantileLasso : The model, with its references.
-
-    Examples
-    --------
+class QuantileLassoRegressor(_Regressor, model=models.QuantileLasso):
+    """
     >>> QuantileLassoRegressor(0.0, q=0.9).fit([[0], [1], [2]], [1, 3, 5]).coef_.round(6)
     array([2.])
     """
 
-    q: float = 0.5
 
-    _model = models.QuantileLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class ExponentialLassoRegressor(_Regressor):
-    """:class:`robustpen.ExponentialLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    tau : float or "auto"
-        In the inverse square of the units of ``y``.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.ExponentialLasso : The model, with its references.
-
-    Examples
-    --------
+class ExponentialLassoRegressor(_Regressor, model=models.ExponentialLasso):
+    """
     >>> ExponentialLassoRegressor(0.1, tau=0.5).fit([[0], [1], [2]], [1, 3, 5]).loss_
     Exponential(tau=0.5)
     """
 
-    tau: Shape = "auto"
 
-    _model = models.ExponentialLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class StudentLassoRegressor(_Regressor):
-    """:class:`robustpen.StudentLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    nu : float
-        The degrees of freedom.
-    scale : float or "auto"
-        In the units of ``y``.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.StudentLasso : The model, with its references.
-
-    Examples
-    --------
+class StudentLassoRegressor(_Regressor, model=models.StudentLasso):
+    """
     >>> StudentLassoRegressor(0.1, nu=3, scale=1).fit([[0], [1], [2]], [1, 3, 5]).loss_
     Student(nu=3.0, scale=1.0)
     """
 
-    nu: float = 5
-    scale: Shape = "auto"
 
-    _model = models.StudentLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class TukeyLassoRegressor(_Regressor):
-    """:class:`robustpen.TukeyLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    c : float or "auto"
-        The cut-off, in the units of ``y``.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.TukeyLasso : The model, with its references.
-
-    Examples
-    --------
+class TukeyLassoRegressor(_Regressor, model=models.TukeyLasso):
+    """
     >>> TukeyLassoRegressor(0.1, c=4).fit([[0], [1], [2]], [1, 3, 5]).loss_
     Tukey(c=4.0)
     """
 
-    c: Shape = "auto"
 
-    _model = models.TukeyLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class LeastSquaresLassoRegressor(_Regressor):
-    """:class:`robustpen.LeastSquaresLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.LeastSquaresLasso : The model, with its references.
-
-    Examples
-    --------
+class LeastSquaresLassoRegressor(_Regressor, model=models.LeastSquaresLasso):
+    """
     >>> LeastSquaresLassoRegressor(0.0).fit([[0], [1], [2]], [1, 3, 5]).predict([[3]]).round(6)
     array([7.])
     """
 
-    _model = models.LeastSquaresLasso
 
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class LTSLassoRegressor(_Regressor):
-    """:class:`robustpen.LTSLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    trim : float
-        The share of the rows that may be wrong, from 0 to 0.5.
-    reweight : bool
-        Whether to fit again, to the rows near the trimmed fit.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.LTSLasso : The model, with its references.
-
-    Examples
-    --------
+class LTSLassoRegressor(_Regressor, model=models.LTSLasso):
+    """
     >>> X, y = [[0], [1], [2], [3], [4], [5], [6], [40]], [1, 3, 5, 7, 9, 11, 13, 0]
     >>> LTSLassoRegressor(0.0).fit(X, y).coef_.round(6)
     array([2.])
     """
 
-    trim: float = 0.25
-    reweight: bool = True
 
-    _model = models.LTSLasso
-
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class MMLassoRegressor(_Regressor):
-    """:class:`robustpen.MMLasso` as a scikit-learn regressor.
-
-    Parameters
-    ----------
-    alpha : float or {"cv", "aic", "bic", "ebic"}
-        The penalty weight, or how to select it.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        As in :class:`HuberLassoRegressor`.
-    leverage, standardize, fit_intercept, missing, client_memory
-        As in :class:`HuberLassoRegressor`.
-    cv, rule, solver, tol, max_iter, random_state, n_jobs
-        As in :class:`HuberLassoRegressor`.
-    trim : float
-        The share of the rows that may be wrong, from 0 to 0.5.
-    c : float or "auto"
-        The cut-off, in the units of ``y``.
-
-    Attributes
-    ----------
-    coef_ : ndarray of shape (n_features,)
-        The slopes, in the data's units.
-    results_ : FitResults
-        The model's own results. The other attributes are those of :class:`HuberLassoRegressor`.
-
-    See Also
-    --------
-    robustpen.MMLasso : The model, with its references.
-
-    Examples
-    --------
+class MMLassoRegressor(_Regressor, model=models.MMLasso):
+    """
     >>> X, y = [[0], [1], [2], [3], [4], [5], [6], [40]], [1, 3, 5, 7, 9, 11, 13, 0]
     >>> MMLassoRegressor(0.0).fit(X, y).coef_.round(6)
     array([2.])
     """
-
-    trim: float = 0.25
-    c: Shape = "auto"
-
-    _model = models.MMLasso

@@ -27,9 +27,9 @@ ROW_OPTIONS = ("weights", "var_weights")
 _LEAST_VAR_WEIGHT = 1e-150
 
 
-@dataclass(frozen=True)
-class DesignOptions:
-    """The options of a model that shape its data. ``missing=None`` is the route's default."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DataOptions:
+    """The options of a model that shape its data. ``Model`` inherits and documents them."""
 
     weights: Any = None
     var_weights: Any = None
@@ -40,6 +40,11 @@ class DesignOptions:
     standardize: bool | str = True
     fit_intercept: bool = True
     missing: str | None = None
+
+
+@dataclass(frozen=True)
+class DesignOptions(DataOptions):
+    """Those options, checked. ``missing=None`` is the route's default."""
 
     def __post_init__(self) -> None:
         if self.leverage is not None:

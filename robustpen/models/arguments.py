@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import fields
 from numbers import Integral
 from typing import Any
 
@@ -15,6 +16,7 @@ from robustpen.data.frames import check_unique
 from robustpen.data.matrices import real_vector
 from robustpen.data.messages import listing, nearest
 from robustpen.fitting.options import FitOptions
+from robustpen.losses import LOSSES
 from robustpen.models.dense_view import splitter_for
 from robustpen.selection.criteria import CRITERIA
 from robustpen.selection.folds import DEFAULT_CV, CVOptions
@@ -33,13 +35,8 @@ COMMON_OPTIONS = SOLVER_OPTIONS + FOLD_OPTIONS + WORK_OPTIONS
 ENTRY_OPTIONS = (*COMMON_OPTIONS, "alphas", "n_alphas", "alpha_min_ratio")
 FIT_OPTIONS = COMMON_OPTIONS + GRID_OPTIONS + SCORE_OPTIONS
 
-#: The options of the models, and what R, statsmodels and scikit-learn call some of ours.
-_MODEL_OPTIONS = (
-    *("penalty", "concavity", "penalty_scale", "lla_steps", "l1_ratio", "penalty_factor"),
-    *("penalty_groups", "positive", "weights", "var_weights"),
-    *("leverage", "standardize", "fit_intercept", "missing", "client_memory"),
-)
-_SHAPES = ("delta", "q", "tau", "nu", "scale", "c", "trim", "reweight")
+_SHAPES = tuple(dict.fromkeys(shape.name for loss in LOSSES.values() for shape in fields(loss)))
+#: What R, statsmodels and scikit-learn call some of our options.
 _SYNONYMS = {
     **dict.fromkeys(("lam", "lambda", "lambda_", "lmbda"), "alpha"),
     **dict.fromkeys(("tau", "quantile"), "q"),
@@ -54,14 +51,22 @@ _SYNONYMS = {
 }
 
 
-def check_names(caller: str, given: Iterable[str], allowed: Collection[str]) -> None:
-    """Raise for the first option that ``caller`` does not take."""
+def option_names(model: Any) -> tuple[str, ...]:
+    """Return the keyword options of a model, or of its class."""
+    return tuple(option.name for option in fields(model) if option.kw_only)
+
+
+def check_names(
+    caller: str, given: Iterable[str], allowed: Collection[str], of_model: Collection[str] = ()
+) -> None:
+    """Raise for the first option that ``caller`` does not take; it may be one ``of_model``."""
     for name in given:
         if name not in allowed:
-            raise TypeError(f"unknown option {name!r} for {caller}{_hint(name, allowed)}")
+            hint = _hint(name, allowed, of_model)
+            raise TypeError(f"unknown option {name!r} for {caller}{hint}")
 
 
-def _hint(name: str, allowed: Collection[str]) -> str:
+def _hint(name: str, allowed: Collection[str], of_model: Collection[str]) -> str:
     ours = _SYNONYMS.get(name, name)
     if ours in allowed:
         return f"; it is called {ours!r} here"
@@ -78,7 +83,7 @@ def _hint(name: str, allowed: Collection[str]) -> str:
         return f"; {subject} belongs to fit_path(), fit_cv() and a fit() that selects alpha"
     if ours in ("alpha", *COMMON_OPTIONS):
         return f"; {subject} belongs to fit()"
-    if "penalty" not in allowed and (ours in _MODEL_OPTIONS or name in _SHAPES):
+    if of_model and (ours in of_model or name in _SHAPES):
         return f"; {'it' if name in _SHAPES else subject} belongs to the model, not to its fit"
     return nearest(name, allowed)
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from robustpen import checks
-from robustpen.data.design import Design, DesignOptions
+from robustpen.data.design import DataOptions, Design, DesignOptions
 from robustpen.distributed.inputs.recognition import CLIENT_MEMORY, memory_bytes, needs_memory
 from robustpen.fitting.first_to_enter import FirstToEnter
 from robustpen.fitting.fitted_path import FittedPath, TunedModel
@@ -21,7 +21,8 @@ from robustpen.fitting.records import Description, Resampling
 from robustpen.fitting.resampling import resample
 from robustpen.formula.namespaces import caller_namespace
 from robustpen.losses import Loss
-from robustpen.models import arguments, binding
+from robustpen.models import arguments, binding, docstrings
+from robustpen.models.arguments import option_names
 from robustpen.models.binding import FormulaInput
 from robustpen.models.dense_view import DenseOnDemand, check_same
 from robustpen.parallel.blas import single_blas_thread
@@ -35,7 +36,7 @@ M = TypeVar("M", bound="Model")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(ABC):
+class Model(DataOptions, ABC):
     """The options and methods that all models share. A model cannot be changed once built.
 
     Each minimises the weighted mean loss plus
@@ -49,17 +50,13 @@ class Model(ABC):
     exog : DataFrame, array_like, sparse matrix or Dask array
         The columns. A column of ones becomes the intercept. It is never modified, and not copied
         without need, so a model refuses to go on if it has been changed in place.
-    penalty : {"lasso", "adaptive", "scad", "mcp"}
-        The last three reweight the L1 part, so that large coefficients shrink less.
-    concavity : float, optional
-        3.7 for SCAD and 3 for MCP unless given.
-    penalty_scale : float or "auto"
-        The size, in the units of ``y``, against which the adaptive lasso, and SCAD or MCP under
-        the check loss, judge a coefficient. ``"auto"`` is the robust residual scale.
-    lla_steps : int
-        How often SCAD and MCP reweight.
-    l1_ratio : float
-        The elastic-net mix: 1 is the lasso and 0 is ridge.
+    weights : array_like or str, optional
+        Relative case weights: a row of weight 2 counts as two rows. With a formula, also the name
+        of a column.
+    var_weights : array_like or str, optional
+        Inverse variances ``u``, up to a factor; with a formula, also the name of a column. They
+        are scaled to a mean of 1. The loss, the scores, ``scale`` and ``outliers()`` then see
+        ``sqrt(u)`` times each residual.
     penalty_factor : array_like or dict, optional
         By position, or by the name of a column, term or group. 0 leaves a column unpenalised.
     penalty_groups : "terms", array_like or dict, optional
@@ -71,13 +68,6 @@ class Model(ABC):
     positive : bool, list or array_like
         The slopes to hold at 0 or above: all, those of some column or term names, or those of a
         mask. Not for a column in a group of several.
-    weights : array_like or str, optional
-        Relative case weights: a row of weight 2 counts as two rows. With a formula, also the name
-        of a column.
-    var_weights : array_like or str, optional
-        Inverse variances ``u``, up to a factor; with a formula, also the name of a column. They
-        are scaled to a mean of 1. The loss, the scores, ``scale`` and ``outliers()`` then see
-        ``sqrt(u)`` times each residual.
     leverage : {None, "mallows"}
         ``"mallows"`` lowers the weight of rows that lie far out among the columns.
     standardize : {True, False, "range", "robust"}
@@ -86,6 +76,17 @@ class Model(ABC):
         A formula's ``- 1`` turns it off.
     missing : {"drop", "raise"}, optional
         What to do with incomplete rows: ``"drop"`` with a formula, else ``"raise"``.
+    penalty : {"lasso", "adaptive", "scad", "mcp"}
+        The last three reweight the L1 part, so that large coefficients shrink less.
+    concavity : float, optional
+        3.7 for SCAD and 3 for MCP unless given.
+    penalty_scale : float or "auto"
+        The size, in the units of ``y``, against which the adaptive lasso, and SCAD or MCP under
+        the check loss, judge a coefficient. ``"auto"`` is the robust residual scale.
+    lla_steps : int
+        How often SCAD and MCP reweight.
+    l1_ratio : float
+        The elastic-net mix: 1 is the lasso and 0 is ridge.
     client_memory : str or int
         The most of a Dask ``exog`` or table to hold at a time, as float64: bytes, or text such as
         ``"2 GB"``. Smaller data is gathered whole. Larger data stays in its blocks, for the Huber,
@@ -115,16 +116,10 @@ class Model(ABC):
     penalty_scale: float | Literal["auto"] = "auto"
     lla_steps: int = 2
     l1_ratio: float = 1.0
-    penalty_factor: Any = None
-    penalty_groups: Any = None
-    positive: Any = False
-    weights: Any = None
-    var_weights: Any = None
-    leverage: str | None = None
-    standardize: bool | str = True
-    fit_intercept: bool = True
-    missing: str | None = None
     client_memory: str | float = CLIENT_MEMORY
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = docstrings.with_options(cls.__doc__, option_names(Model))
 
     def __new__(cls: type[M], *data: Any, **options: Any) -> M:
         arguments.check_names(cls.__name__, options, cls.__dataclass_fields__)
@@ -273,7 +268,7 @@ class Model(ABC):
         """
         check_same(vars(self).get("exog"), self._design)
         alpha, allowed = arguments.checked_alpha(alpha)
-        arguments.check_names(f"fit(alpha={alpha!r})", options, allowed)
+        arguments.check_names(f"fit(alpha={alpha!r})", options, allowed, option_names(self))
         fit_options, start = arguments.make_fit_options(self._design, options), None
         if start_params is not None:
             if isinstance(alpha, str):
@@ -391,7 +386,7 @@ class Model(ABC):
         [0, 2, 5]
         """
         check_same(vars(self).get("exog"), self._design)
-        arguments.check_names("fit_path()", options, arguments.COMMON_OPTIONS)
+        arguments.check_names("fit_path()", options, arguments.COMMON_OPTIONS, option_names(self))
         arguments.refuse_count(alphas, "n_alphas")
         grid = (alphas, n_alphas, alpha_min_ratio, max_features)
         options.update(zip(arguments.GRID_OPTIONS, grid, strict=True))
@@ -465,7 +460,7 @@ class Model(ABC):
         >>> res.alpha == res.alpha_1se >= res.alpha_min
         True
         """
-        arguments.check_names("fit_cv()", options, arguments.FIT_OPTIONS)
+        arguments.check_names("fit_cv()", options, arguments.FIT_OPTIONS, option_names(self))
         arguments.refuse_count(alphas, "cv")
         options.update(cv=cv, groups=groups, random_state=random_state, rule=rule, score=score)
         return self.fit("cv", alphas=alphas, n_jobs=n_jobs, progress=progress, **options)
@@ -525,7 +520,7 @@ class Model(ABC):
             call, allowed = "stability_selection(n_selected=...)", arguments.ENTRY_OPTIONS
             rule = FirstToEnter.of(self._design, self._procedure.penalty, n_selected)
             n_selected, candidates = rule.count, rule.n_candidates
-        arguments.check_names(call, options, allowed)
+        arguments.check_names(call, options, allowed, option_names(self))
         fit_options = arguments.make_fit_options(self._design, options)
         asked = self._in_memory("stability_selection")._procedure
         fits, subsets, unconverged = resample(

@@ -30,29 +30,18 @@ class LTSLasso(Model):
     are found by a search that ``random_state`` seeds. ``converged`` means that they are the h best
     for their own lasso, and that this lasso is certified.
 
+    ``standardize=True`` is a robust scale here, and ``"range"`` is refused. With weights, the
+    smallest residuals are kept up to 1 - trim of the total weight, the last row in part.
+    ``penalty_groups``, ``positive`` and ``var_weights`` are refused: :class:`TukeyLasso` has them.
+
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    penalty_groups, positive
-        Not supported, nor is ``var_weights``: :class:`TukeyLasso` takes all three.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`, except that
-        ``standardize=True`` is a robust scale and ``"range"`` is refused. With weights, the
-        smallest residuals are kept up to 1 - trim of the total weight, the last row in part.
+    {options}
     trim : float
         The share of the rows that may be arbitrarily wrong, from 0 to 0.5.
     reweight : bool
         Then fit the least-squares lasso, at the same alpha, to the rows within 2.24 consistent
         scales of the trimmed fit.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Trimmed` loss. The other attributes and the methods are those
-        of :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -93,27 +82,15 @@ class MMLasso(Model):
     It stays in the basin of that start, even where a fit drawn to the outliers has a lower
     objective. The start sets aside rows that are grossly outlying in the columns. At alpha = 0 it
     is least trimmed squares without a penalty. ``converged`` means that the fit is stationary.
+    The options are treated as in :class:`LTSLasso`.
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    penalty_groups, positive
-        Not supported, nor is ``var_weights``: :class:`TukeyLasso` takes all three.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`LTSLasso`.
+    {options}
     trim : float
         The share of the rows that may be arbitrarily wrong, from 0 to 0.5.
     c : float or "auto"
         The cut-off, in the units of ``y``. ``"auto"`` is 4.685 of the start's residual scales.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.MM` loss. The other attributes and the methods are those of
-        :class:`~robustpen.models.base.Model`.
 
     See Also
     --------

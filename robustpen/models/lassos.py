@@ -15,21 +15,10 @@ class HuberLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
+    {options}
     delta : float or "auto"
         The threshold, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
         ``"auto"`` picks between 0.3 and 1.7 residual scales, to suit the tails of the noise.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Huber` loss. The other attributes and the methods are those of
-        :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -66,20 +55,9 @@ class QuantileLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
+    {options}
     q : float
         The quantile, strictly between 0 and 1.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Quantile` loss. The other attributes and the methods are those
-        of :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -115,21 +93,10 @@ class ExponentialLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
+    {options}
     tau : float or "auto"
         In the inverse square of the units of ``y``: not relative to the scale. Near 0 the loss
         is least squares. ``"auto"`` is 0.2245 / s², with s near the residual scale.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Exponential` loss. The other attributes and the methods are
-        those of :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -162,22 +129,11 @@ class StudentLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
+    {options}
     nu : float
         The degrees of freedom.
     scale : float or "auto"
         In the units of ``y``. ``"auto"`` is near the residual scale, to suit the tails.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Student` loss. The other attributes and the methods are those
-        of :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -212,21 +168,10 @@ class TukeyLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
+    {options}
     c : float or "auto"
         The cut-off, in the units of ``y``: not a multiple of the scale, as it is in ``RLM``.
         ``"auto"`` picks between 2.8 and 6.1 residual scales, to suit the tails of the noise.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Tukey` loss. The other attributes and the methods are those of
-        :class:`~robustpen.models.base.Model`.
 
     See Also
     --------
@@ -260,18 +205,7 @@ class LeastSquaresLasso(Model):
 
     Parameters
     ----------
-    endog, exog : array_like
-        The response and the columns.
-    penalty, concavity, penalty_scale, lla_steps, l1_ratio, penalty_factor, penalty_groups, positive
-        The penalty, as in :class:`~robustpen.models.base.Model`.
-    weights, var_weights, leverage, standardize, fit_intercept, missing, client_memory
-        How the data are treated, as in :class:`~robustpen.models.base.Model`.
-
-    Attributes
-    ----------
-    loss : Loss
-        The :class:`~robustpen.losses.Squared` loss. The other attributes and the methods are those
-        of :class:`~robustpen.models.base.Model`.
+    {options}
 
     See Also
     --------

@@ -15,7 +15,7 @@ from robustpen.models.high_breakdown import LTSLasso, MMLasso
 from robustpen.results import FitResults
 from robustpen.selection.folds import CVOptions
 
-_MODEL_OPTIONS = tuple(option.name for option in fields(Model) if option.kw_only)
+_MODEL_OPTIONS = arguments.option_names(Model)
 _DATA_OPTIONS = ("endog", "exog", "subset")
 _MODELS: dict[str, type[Model]] = {
     "squared": lassos.LeastSquaresLasso,

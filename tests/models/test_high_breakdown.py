@@ -264,11 +264,10 @@ def test_what_is_refused(model):
 
 
 def test_the_compiled_search_can_be_cancelled():
-    from robustpen.solvers.trimmed.search import ZERO
-
     from robustpen.fitting.high_breakdown.concentrating import QuickFit, TrimmedObjective
     from robustpen.fitting.high_breakdown.robust_sample import RobustSample
     from robustpen.solvers import Settings
+    from robustpen.solvers.trimmed.search import ZERO
 
     asked = rp.LTSLasso(y, X)._procedure
     objective = TrimmedObjective(asked.loss, asked.penalty, Settings())
