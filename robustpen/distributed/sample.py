@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +12,16 @@ import numpy as np
 from robustpen.caching import cached_property
 from robustpen.data.design import Design
 from robustpen.distributed.inputs.gathering import check_gatherable
+from robustpen.distributed.solvers.paths import workspace
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.scoring import scores_of
+from robustpen.distributed.validation import BlockValidator
+from robustpen.fitting.call import open_validator
+from robustpen.fitting.options import FitOptions
 from robustpen.losses import Loss
+from robustpen.parallel.runner import Runner
 from robustpen.selection.criteria import mean_losses
+from robustpen.selection.fold_problems import Folds
 from robustpen.selection.sample import Sample, checksum
 from robustpen.solvers.solutions import LazyMatrix, Solutions
 
@@ -32,6 +40,9 @@ class BlockSample(Sample):
         """What the solvers know of the columns, from one pass; a refit has gathered its own."""
         return BlockProblem(self) if isinstance(self.X, LazyMatrix) else super().problem
 
+    def workspace(self) -> AbstractContextManager[object]:
+        return workspace()
+
     def check_unchanged(self) -> None:
         """Blocks are read afresh by each pass, so a certificate is always of the data as it is."""
 
@@ -45,6 +56,13 @@ class BlockSample(Sample):
         weights = None if self.weights is None else self.weights[rows]
         values = self.X[rows], self.y[rows], weights, self.penalty_factor
         return Sample(*values, self.fit_intercept, self.standardize, checksum(values[0]))
+
+
+@open_validator.register(BlockSample)
+@contextmanager
+def _validator(sample: BlockSample, folds: Folds, options: FitOptions) -> Iterator[BlockValidator]:
+    with workspace(), Runner(None, 1, options.progress) as runner:
+        yield BlockValidator(folds, runner)
 
 
 @mean_losses.register

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from robustpen.caching import cached_property
-from robustpen.distributed.sample import BlockSample
 from robustpen.distributed.solvers.intercept_fit import quantile_near
 from robustpen.distributed.solvers.paths import workspace
 from robustpen.distributed.solvers.pathwise import request_for
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal, Request, as_solutions
 from robustpen.distributed.solvers.scoring import scores_of
-from robustpen.fitting.options import FitOptions, open_validator
 from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
@@ -34,18 +31,11 @@ _SEGMENTS_AHEAD = 3
 _SHARE = 0.3
 
 
-@open_validator.register(BlockSample)
-@contextmanager
-def _open_validator(sample: BlockSample, options: FitOptions) -> Iterator[CrossValidator]:
-    folds = Folds(sample, options.cv_options.split(sample))
-    with workspace(), Runner(None, 1, options.progress) as runner:
-        yield BlockValidator(folds, runner)
-
-
 class BlockValidator(CrossValidator):
     """Visits the alphas that the in-memory search would, and so draws the same curve."""
 
-    sample: BlockSample
+    #: A ``BlockSample``.
+    sample: Any
 
     def __init__(self, folds: Folds, runner: Runner) -> None:
         super().__init__(folds, runner)
@@ -91,7 +81,7 @@ class BlockValidator(CrossValidator):
             # Only the whole sample's path can say where the folds must stop.
             limited = Segment(segment.end, segment.within(max_features))
             [whole] = self._advance(paths[-1:], alphas[: segment.end], limited)
-            end = max(1, within(whole.first(len(whole)), max_features))
+            end = max(1, within(whole.first(), max_features))
             return [*self._advance(paths[:-1], alphas[:end], Segment(end, None)), whole]
 
         [found] = self._runner.map(walk, [None], stage, _SHARE)

@@ -7,7 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,7 @@ from robustpen.fitting.options import FitOptions, seeded
 from robustpen.fitting.procedure import Procedure
 from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import AlphaSearch
 from robustpen.selection.convergence import Unconverged
-from robustpen.selection.estimator import Estimator
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
@@ -43,19 +41,15 @@ class FinishedFit(NamedTuple):
     Of a job on some of the rows, ``path`` has the chosen alpha alone, and ``choice`` is None.
     """
 
-    estimator: Estimator
-    scale: float | None
-    search: AlphaSearch | None
-    max_features: int | None
+    tuned: TunedModel
     path: Solutions
     choice: AlphaChoice | None
     unconverged: Unconverged
     seconds: float
-    kind: type[TunedModel]
 
     def fitted_path(self, sample: Sample) -> FittedPath:
         """Return the fitted path, joined again to the sample that it came from."""
-        tuned = self.kind(sample, self.estimator, self.scale, self.search, self.max_features)
+        tuned = replace(self.tuned, sample=sample)
         return FittedPath(tuned, self.path, self.choice, self.unconverged)
 
 
@@ -92,8 +86,8 @@ def _run(shared: tuple[Procedure, FitOptions], job: FitJob) -> FinishedFit:
         path, choice = fitted_path.solution, None
     unconverged = Counter({job.label: unconverged.total()} if unconverged else {})
     seconds = time.perf_counter() - started
-    kept = tuned.estimator, tuned.scale, tuned.search, tuned.max_features
-    return FinishedFit(*kept, path, choice, unconverged, seconds, type(tuned))
+    no_data: Any = None
+    return FinishedFit(replace(tuned, sample=no_data), path, choice, unconverged, seconds)
 
 
 def check_nestable(name: str, cv_options: CVOptions) -> None:

@@ -9,19 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.caching import cached_property
+from robustpen.fitting.call import Call
 from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.options import FitOptions
+from robustpen.losses import Loss
 from robustpen.selection import criteria
 from robustpen.selection.alpha_search import AlphaSearch, runs_off_grid
 from robustpen.selection.convergence import Unconverged
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.folds import Split
+from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum
 from robustpen.selection.shapes import ShapeTuner
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Coefficients, Solutions
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,33 +85,70 @@ class TunedModel:
         """Return the columns' robust scales, if the model has them."""
         return None
 
+    @cached_property
+    def solved_on(self) -> Sample:
+        """The sample as the solver sees it, which may lack rows that can have no influence."""
+        return self.sample
+
+    def solves(self, split: Split) -> bool:
+        """Return whether there are rows to solve on, and rows to score, in ``split``."""
+        return True
+
+    def on_all_rows(self, path: Solutions) -> Solutions:
+        """Return the fits to the whole sample, given those to ``solved_on``."""
+        return path
+
+    def path(self, grid: GridOptions, start: Coefficients | None = None) -> Solutions:
+        """Return the fit at each alpha of ``grid``."""
+        estimator, problem = self.estimator, self.solved_on.problem
+        alphas = estimator.alphas(problem, grid)
+        return self.on_all_rows(estimator.solve(problem, alphas, start, grid.max_features))
+
     def solve_at(self, path: Solutions, alpha: float) -> Solutions:
         """Return the fit at ``alpha``, reached from the nearest alpha of ``path`` above it."""
-        problem, above = self.sample.problem, int(np.sum(path.alphas >= alpha)) - 1
-        if above < 0:
-            return self.estimator.solve(problem, np.array([alpha]))
-        if path.alphas[above] == alpha:
+        above = int(np.sum(path.alphas >= alpha)) - 1
+        if above >= 0 and path.alphas[above] == alpha:
             return path.take([above])
-        return self.estimator.resume(problem, path, above, np.array([alpha]))
+        return self._below(path, above, alpha)
+
+    def _below(self, path: Solutions, above: int, alpha: float) -> Solutions:
+        if above < 0:
+            return self.path(GridOptions([alpha]))
+        problem = self.solved_on.problem
+        return self.on_all_rows(self.estimator.resume(problem, path, above, np.array([alpha])))
+
+    def by_criterion(self, criterion: str, grid: GridOptions) -> FittedPath:
+        """Search ``grid`` for the alpha with the lowest criterion."""
+        search = self.estimator.search(self.solved_on.problem, grid)
+        return replace(self, search=search, max_features=grid.max_features).select(None, criterion)
 
     def select(self, path: Solutions | None, criterion: str) -> FittedPath:
         """Choose alpha by a criterion, on ``path`` and on as much more as the search asks for."""
-        scale, unconverged = (self.scale, Counter[str]()) if self.scale else self._pilot
-        path, values = criteria.search_criterion(
-            criterion, self.estimator, self.sample, scale, path, self.search, self.max_features
-        )
+        sample, loss, scale = self._judge
+        if self.search is None:
+            assert path is not None
+            values = criteria.criterion_values(criterion, path, sample, loss, scale)
+        else:
+            path, values = criteria.search_criterion(
+                criterion, self.estimator, sample, scale, path, self.search, self.max_features
+            )
         choice = AlphaChoice(criterion, first_minimum(values), values=values)
-        return FittedPath(self, path, choice, unconverged)
+        unconverged = Counter[str]() if self.scale else self._pilot[1]
+        return FittedPath(self, self.on_all_rows(path), choice, unconverged)
 
     def criteria_at(self, path: Solutions, position: int) -> dict[str, float]:
         """Return AIC and BIC at one alpha of ``path``, as :meth:`select` would find them."""
-        scale = self.scale or self._pilot[0]
-        return criteria.criteria_at(path, position, self.sample, self.estimator.loss, scale)
+        return criteria.criteria_at(path, position, *self._judge)
+
+    @property
+    def _judge(self) -> tuple[Sample, Loss, float]:
+        """The rows, loss and scale of the information criteria."""
+        return self.solved_on, self.estimator.loss, self.scale or self._pilot[0]
 
     @cached_property
     def _pilot(self) -> tuple[float, Unconverged]:
-        with FitOptions().validator(self.sample) as validator:
-            return ShapeTuner(validator, self.estimator.penalty).scale, validator.unconverged
+        with Call(self.sample, FitOptions()) as call:
+            return ShapeTuner(call.validator, self.estimator.penalty).scale, call.unconverged
 
 
 class FittedPath(NamedTuple):

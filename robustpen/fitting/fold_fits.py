@@ -28,18 +28,7 @@ class FoldFits(NamedTuple):
     def of(cls, sample: Sample, splits: Sequence[Split], fits: Sequence[Solutions]) -> FoldFits:
         """Evaluate one fit for each split. If these are no partition, no row gets a fold."""
         intercepts = np.concatenate([fit.intercepts for fit in fits])
-        return cls.evaluated(sample, splits, intercepts, [fit.slopes for fit in fits])
-
-    @classmethod
-    def evaluated(
-        cls,
-        sample: Sample,
-        splits: Sequence[Split],
-        intercepts: np.ndarray,
-        slopes: Sequence[SparseRows],
-    ) -> FoldFits:
-        """Do the same from bare coefficients."""
-        stacked, n = SparseRows.stack(slopes), len(sample.y)
+        stacked, n = SparseRows.stack([fit.slopes for fit in fits]), len(sample.y)
         fold, resid = fold_of_row(sample, splits), np.zeros(n)
         rows = np.flatnonzero(fold >= 0)
         if len(rows):

@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import singledispatch
 
 import numpy as np
 
 from robustpen import checks
-from robustpen.parallel.runner import Runner, check_options
-from robustpen.selection.cross_validation import CrossValidator
+from robustpen.parallel.runner import check_options
 from robustpen.selection.curve import RULES
-from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.grid_options import GridOptions
-from robustpen.selection.sample import Sample
 from robustpen.selection.scores import Score, check_score
 from robustpen.solvers import Settings
 
@@ -37,20 +31,6 @@ class FitOptions:
         checks.choice("rule", self.rule, RULES)
         check_score(self.score)
         check_options(self.n_jobs, self.progress)
-
-    def validator(self, sample: Sample) -> AbstractContextManager[CrossValidator]:
-        """Split ``sample`` into folds, and start the workers that cross-validate on them."""
-        return open_validator(sample, self)
-
-
-@singledispatch
-@contextmanager
-def open_validator(sample: Sample, options: FitOptions) -> Iterator[CrossValidator]:
-    """Open the validator for a kind of sample; one that is not in memory registers its own."""
-    folds = Folds(sample, options.cv_options.split(sample))
-    with Runner(folds, options.n_jobs, options.progress) as runner:
-        yield CrossValidator(folds, runner)
-    sample.check_unchanged()  # A splitter, a score or another thread may have written to X.
 
 
 def seeded(cv_options: CVOptions) -> CVOptions:

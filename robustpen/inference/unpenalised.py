@@ -39,7 +39,7 @@ def minimum(sample: Sample, loss: Loss, columns: np.ndarray, start: Coefficients
     """Minimise the loss on these columns alone. A redescending loss descends from ``start``."""
     X, factors = sample.X[:, columns], np.ones(len(columns))
     narrow = replace(sample, X=X, penalty_factor=factors, groups=None, positive=None)
-    begin = start.intercept, start.slopes[columns]
+    begin = start._replace(slopes=start.slopes[columns])
     problem = replace(narrow, standardize=True).problem
     return solve_path(problem, loss, Penalty(), np.zeros(1), Settings(), start=begin)
 

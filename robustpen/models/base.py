@@ -12,6 +12,7 @@ import numpy as np
 from robustpen import checks
 from robustpen.data.design import DataOptions, Design, DesignOptions
 from robustpen.distributed.inputs.recognition import CLIENT_MEMORY, memory_bytes, needs_memory
+from robustpen.fitting.dispatch import procedure_for
 from robustpen.fitting.first_to_enter import FirstToEnter
 from robustpen.fitting.fitted_path import FittedPath, TunedModel
 from robustpen.fitting.options import FitOptions
@@ -145,7 +146,7 @@ class Model(DataOptions, ABC):
             exog=design.X,
             fit_intercept=design.fit_intercept,
             _design=design,
-            _procedure=binding.make_procedure(design, None, self.loss, self._penalty()),
+            _procedure=procedure_for(binding.make_sample(design), self.loss, self._penalty()),
         )
         if design.made_sparse:
             del vars(self)["exog"]
@@ -324,8 +325,8 @@ class Model(DataOptions, ABC):
         """Return a model with another loss or penalty, which shares the checked data."""
         model = object.__new__(kind)
         vars(model).update(vars(self), **options)
-        shared = self._design, self._procedure.sample
-        vars(model).update(_procedure=binding.make_procedure(*shared, model.loss, model._penalty()))
+        sample = self._procedure.sample
+        vars(model).update(_procedure=procedure_for(sample, model.loss, model._penalty()))
         return model._in_memory(model._needs_memory())
 
     def _penalty(self) -> Penalty:

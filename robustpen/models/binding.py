@@ -1,4 +1,4 @@
-"""A model's data becomes a design, and a design a procedure: in memory, or on Dask blocks."""
+"""A model's data becomes a design, and a design a sample: in memory, or on Dask blocks."""
 
 from __future__ import annotations
 
@@ -9,11 +9,8 @@ from robustpen.data.arrays import from_arrays
 from robustpen.data.dask_order import is_dask, is_repeatable
 from robustpen.data.design import Design, DesignOptions
 from robustpen.distributed.inputs.gathering import check_gatherable
-from robustpen.fitting.dispatch import procedure_for
 from robustpen.fitting.options import FitOptions
 from robustpen.fitting.procedure import Procedure
-from robustpen.losses import Loss
-from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 from robustpen.solvers import Settings
 from robustpen.solvers.solutions import LazyMatrix
@@ -71,14 +68,11 @@ def in_memory(design: Design, cause: str | None) -> Design:
     return replace(design, X=design.X.gather())
 
 
-def make_procedure(
-    design: Design, sample: Sample | None, loss: Loss, penalty: Penalty
-) -> Procedure:
-    """Return the procedure for a design, on its ``sample`` if one has been made."""
+def make_sample(design: Design) -> Sample:
+    """Return all rows of a design."""
     if not isinstance(design.X, LazyMatrix):
-        return procedure_for(sample or Sample.of(design), loss, penalty)
+        return Sample.of(design)
     with keeping_filters():
-        from robustpen.distributed.procedure import BlockProcedure
         from robustpen.distributed.sample import BlockSample
 
-    return BlockProcedure(sample or BlockSample.of(design), loss, penalty)
+    return BlockSample.of(design)

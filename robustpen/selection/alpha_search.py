@@ -7,6 +7,7 @@ last alphas are the best. Scores here are a CV curve's means, or a criterion's v
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -64,6 +65,8 @@ class Progress(NamedTuple):
     scores: np.ndarray
     errors: np.ndarray
     sizes: np.ndarray
+    #: The share of the score below which a gain does not extend the grid.
+    flat: float = FLAT
 
 
 class Segment(NamedTuple):
@@ -97,15 +100,20 @@ class AlphaSearch:
         """Whether there are so many rows that the curve is smooth."""
         return self.n_rows >= max(_MANY_ROWS, _ROWS_PER_COLUMN * self.n_columns)
 
-    def first_segment(self) -> Segment:
-        """Return the segment to begin with."""
+    def follow(self, advance: Callable[[Segment], Progress | None]) -> None:
+        """Have ``advance`` solve and score segment after segment. It returns None to stop."""
+        segment: Segment | None = self._first_segment()
+        while segment is not None and (progress := advance(segment)) is not None:
+            segment = self._next_segment(progress, segment)
+
+    def _first_segment(self) -> Segment:
         if self.up_to_size is not None:
             return Segment(self.planned, SizeLimit(self.up_to_size, 1))
         return Segment(self.planned, self._size_limit(_SMALL_MODEL, 0))
 
-    def next_segment(self, progress: Progress, last: Segment, flat: float = FLAT) -> Segment | None:
+    def _next_segment(self, progress: Progress, last: Segment) -> Segment | None:
         """Return the segment that follows ``last``; None if the search is over."""
-        scores, _, sizes = progress
+        scores, _, sizes, flat = progress
         done = len(scores)
         if done == len(self.alphas) or self.up_to_size is not None or self._has_risen(progress):
             return None
@@ -131,7 +139,7 @@ class AlphaSearch:
     def _has_risen(self, progress: Progress) -> bool:
         if self.rule is None:
             return False
-        scores, errors, sizes = progress
+        scores, errors, sizes, _ = progress
         best = first_minimum(scores)
         rise, size = scores[-1] - scores[best], abs(scores[best])
         # One fold has no standard error.

@@ -9,7 +9,7 @@ from functools import singledispatch
 import numpy as np
 
 from robustpen.losses import Loss
-from robustpen.selection.alpha_search import AlphaSearch, Progress
+from robustpen.selection.alpha_search import AlphaSearch, Progress, Segment
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum, path_scores
@@ -20,9 +20,10 @@ CRITERIA = ("aic", "bic", "ebic")
 _FLAT = 2.0
 
 
-def largest_model(sample: Sample) -> int:
+def largest_model(sample: Sample, max_features: int | None = None) -> int:
     """Return the most columns that a criterion will consider."""
-    return len(sample.used) // 2
+    half = len(sample.used) // 2
+    return half if max_features is None else min(half, max_features)
 
 
 def search_criterion(
@@ -31,34 +32,30 @@ def search_criterion(
     sample: Sample,
     scale: float,
     path: Solutions | None,
-    search: AlphaSearch | None,
+    search: AlphaSearch,
     max_features: int | None,
 ) -> tuple[Solutions, np.ndarray]:
     """Begin or continue a path as far as ``search`` asks; also return the criterion along it."""
-    if search is None:
-        assert path is not None
-        return path, criterion_values(name, path, sample, estimator.loss, scale)
     estimator = replace(estimator, fallback=HuberFallback.ALWAYS)
-    most = min(largest_model(sample), math.inf if max_features is None else max_features)
-    segment, known = search.first_segment(), 0 if path is None else len(path)
-    if path is None:
-        path = estimator.advance(
-            sample.problem, None, search.alphas[: segment.end], segment.within(int(most))
-        )
-    while True:
-        length = max(1, within(path, int(most)))
+    most, values = largest_model(sample, max_features), np.empty(0)
+    known = 0 if path is None else len(path)
+
+    def advance(segment: Segment) -> Progress | None:
+        nonlocal path, values
+        if path is None or len(values):
+            alphas = search.alphas[: segment.end]
+            path = estimator.advance(sample.problem, path, alphas, segment.within(most))
+        length = max(1, within(path, most))
         values = criterion_values(name, path.take(np.arange(length)), sample, estimator.loss, scale)
         sizes = path.n_selected[:length]
         # What k more columns of noise take off a deviance has a standard deviation of √(2k).
         errors = np.sqrt(2 * np.abs(sizes - sizes[first_minimum(values)]))
         flat = _FLAT / max(abs(values.min()), _FLAT)
-        following = search.next_segment(Progress(values, errors, sizes), segment, flat)
-        if following is None or length < len(path):
-            return path.take(np.arange(max(length, known))), values
-        segment = following
-        path = estimator.advance(
-            sample.problem, path, search.alphas[: segment.end], segment.within(int(most))
-        )
+        return Progress(values, errors, sizes, flat) if length == len(path) else None
+
+    search.follow(advance)
+    assert path is not None
+    return path.take(np.arange(max(len(values), known))), values
 
 
 def criterion_values(

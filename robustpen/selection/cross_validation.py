@@ -49,10 +49,10 @@ class FoldPath:
     def __len__(self) -> int:
         return 0 if self.path is None else len(self.path)
 
-    def first(self, length: int) -> Solutions:
-        """Return the fits at the first alphas."""
+    def first(self, length: int | None = None) -> Solutions:
+        """Return the fits at the first alphas, or at all."""
         assert self.path is not None
-        return self.path if length == len(self) else self.path.take(np.arange(length))
+        return self.path if length in (None, len(self)) else self.path.take(np.arange(length))
 
 
 def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, SizeLimit | None]) -> FoldPath:
@@ -107,28 +107,26 @@ class CrossValidator:
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
-        segment: Segment | None = search.first_segment()
-        while segment is not None:
+        count, length = len(self._shares), 0
+
+        def advance(segment: Segment) -> Progress | None:
+            nonlocal paths, length
             paths, length = self._walk(paths, search.alphas, segment, grid.max_features, stage)
-            folds = paths[: len(self._shares)]
-            curve = self._curve(folds, length)
-            last = paths[-1].first(len(paths[-1]))
-            if within(last, grid.max_features) < len(last):
-                break
-            sizes = self._shares @ [fold.first(length).n_selected for fold in folds]
-            segment = search.next_segment(Progress(curve.mean, curve.se, sizes), segment)
+            if within(paths[-1].first(), grid.max_features) < len(paths[-1]):
+                return None
+            curve = self._curve(paths[:count], length)
+            sizes = self._shares @ [fold.first(length).n_selected for fold in paths[:count]]
+            return Progress(curve.mean, curve.se, sizes)
+
+        search.follow(advance)
         self.folds.forget()
-        best = curve.position("min")
-        if whole and estimator.dropped_too_soon(problem, last, best):
+        curve = self._curve(paths[:count], length)
+        if whole and estimator.dropped_too_soon(problem, paths[-1].first(), curve.position("min")):
+            again = replace(estimator, fallback=HuberFallback.ALWAYS)
             return self.validate(
-                replace(estimator, fallback=HuberFallback.ALWAYS),
-                grid,
-                stage,
-                score=score,
-                whole=True,
-                first_stages=first_stages,
+                again, grid, stage, score=score, whole=True, first_stages=first_stages
             )
-        by_fold = [fold.first(length) for fold in folds]
+        by_fold = [fold.first(length) for fold in paths[:count]]
         self.unconverged += count_unconverged(stage, by_fold)
         return Validation(curve, by_fold, paths[-1].first(length) if whole else None, search)
 
@@ -161,7 +159,7 @@ class CrossValidator:
         # Only the whole sample's path can say where the folds must stop.
         *folds, whole = paths
         [whole] = run([(whole, alphas, segment.within(max_features))], share=share / len(paths))
-        alphas = alphas[: max(1, within(whole.first(len(whole)), max_features))]
+        alphas = alphas[: max(1, within(whole.first(), max_features))]
         return [*run([(fold, alphas, None) for fold in folds]), whole], len(alphas)
 
     def _curve(self, folds: list[FoldPath], length: int) -> CVCurve:

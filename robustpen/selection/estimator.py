@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,6 @@ from robustpen.solvers.solutions import Coefficients, HuberFallback, Solutions
 
 # Two stationary points in one basin agree to far better than this.
 _REAL_GAIN = 1e-6
-
-
-class FirstStage(NamedTuple):
-    """The tuned lasso behind an adaptive penalty: on all rows, and on each training fold."""
-
-    whole: Solutions
-    by_fold: list[Solutions]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +35,10 @@ class Estimator:
     def holds_rows_out(self) -> bool:
         """Whether its solver can fit a fold on the columns of the whole sample."""
         return self.settings.check(self.loss, self.penalty).is_default
+
+    def lasso(self) -> Estimator:
+        """Return the plain elastic net, with the default solver."""
+        return replace(self, penalty=self.penalty.lasso(), settings=Settings())
 
     def alphas(self, problem: StandardizedProblem, grid: GridOptions) -> np.ndarray:
         """Return the alphas that ``grid`` stands for."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,6 +59,10 @@ class Sample:
     def in_memory(self, cause: str) -> Sample:
         """Return the sample with an ``X`` that ``cause`` can read, as this one's is."""
         return self
+
+    def workspace(self) -> AbstractContextManager[object]:
+        """Return a context within which the solvers may keep what they have read of ``X``."""
+        return nullcontext()
 
     @cached_property
     def problem(self) -> StandardizedProblem:

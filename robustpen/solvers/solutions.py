@@ -78,6 +78,15 @@ class SparseRows(NamedTuple):
 class LazyMatrix(ABC):
     """A matrix that is not in memory, and so multiplies itself where it is."""
 
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
+
+    @abstractmethod
+    def gather(self) -> np.ndarray:
+        """Read it as float64, in one pass."""
+
     @abstractmethod
     def times(
         self, slopes: Sequence[SparseRows], rows: Sequence[np.ndarray | None]

@@ -14,7 +14,7 @@ import numpy as np
 from robustpen.data.limits import check_memory
 from robustpen.data.matrices import is_sparse
 from robustpen.distributed.blocks.graphs import Lazy, added, compute, constant, merged, task
-from robustpen.solvers.solutions import LazyMatrix, Solutions, SparseRows
+from robustpen.solvers.solutions import LazyMatrix, Solutions, SparseRows, offsets
 from robustpen.warning_filters import keeping_filters
 
 # Blocks become float64 this many entries at a time, 2 MB, which stay in the cache.
@@ -89,9 +89,7 @@ class BlockMatrix(LazyMatrix):
                 starts.append(starts[-1] + len(rows))
         return replace(self, blocks=blocks, row_starts=np.array(starts))
 
-    def gather(
-        self,
-    ) -> np.ndarray:
+    def gather(self) -> np.ndarray:
         """Read it as float64, in one pass."""
         out = np.empty(self.shape)
         found = compute([block for strip in self.blocks for block in strip])[::-1]
@@ -168,11 +166,6 @@ class BlockMatrix(LazyMatrix):
 
 def _unpickle(fields: bytes) -> BlockMatrix:
     return BlockMatrix(**pickle.loads(fields))
-
-
-def offsets(sizes: Sequence[int] | np.ndarray) -> np.ndarray:
-    """Return where runs of these sizes begin, and where the last ends."""
-    return np.append(0, np.cumsum(sizes)).astype(np.int64)
 
 
 def _spans(starts: np.ndarray) -> list[slice]:

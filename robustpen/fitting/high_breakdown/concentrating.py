@@ -9,8 +9,8 @@ import numpy as np
 
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.losses import Squared, Trimmed
-from robustpen.penalties import Penalty
-from robustpen.solvers import Settings, solve_path
+from robustpen.selection.estimator import Estimator
+from robustpen.solvers import solve_path
 from robustpen.solvers.solutions import Solutions, SparseFit
 from robustpen.solvers.trimmed.concentration import Concentrator
 from robustpen.solvers.trimmed.kept_rows import (
@@ -28,12 +28,10 @@ _TIED = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class TrimmedObjective:
+class TrimmedObjective(Estimator):
     """All that defines a trimmed fit but the rows and alpha. It holds no training data."""
 
     loss: Trimmed
-    penalty: Penalty
-    settings: Settings
     #: What the adaptive lasso multiplies the L1 part by.
     factors: np.ndarray | float = 1.0
 

@@ -10,32 +10,25 @@ from functools import reduce
 import numpy as np
 
 from robustpen.caching import cached_property
+from robustpen.fitting.call import Call
 from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
-from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.high_breakdown.concentrating import CertifiedFit, TrimmedObjective, kept_by
-from robustpen.fitting.high_breakdown.pilot import (
-    Pilot,
-    tuned_pilot,
-)
+from robustpen.fitting.high_breakdown.pilot import Pilot, tuned_pilot
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import in_sample_scale, positive_scale
-from robustpen.fitting.high_breakdown.shared import checked, scaled
-from robustpen.fitting.high_breakdown.trimmed_cv import TrimmedValidator, alphas_down_to
+from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure
+from robustpen.fitting.high_breakdown.trimmed_cv import TrimmedSearch, TrimmedValidator
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.options import FitOptions
-from robustpen.fitting.procedure import Procedure
 from robustpen.losses import Loss, Trimmed, Tukey
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.runner import Runner
-from robustpen.selection.convergence import count_unconverged
-from robustpen.selection.criteria import criteria_at, criterion_values, largest_model
-from robustpen.selection.curve import check_rule
-from robustpen.selection.estimator import Estimator
-from robustpen.selection.folds import Split
+from robustpen.penalties import Penalty
+from robustpen.selection.convergence import Unconverged
+from robustpen.selection.criteria import largest_model
 from robustpen.selection.grid_options import GridOptions
-from robustpen.selection.scores import first_minimum
-from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit, SparseRows
+from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit
 from robustpen.solvers.trimmed.scaling import RobustScaling
 from robustpen.solvers.trimmed.search import CAREFUL
 
@@ -46,30 +39,14 @@ _BELOW_PILOT = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LTSEstimator(Estimator):
+class LTSEstimator(TrimmedObjective):
     """The trimmed objective, and the raw fit at each alpha solved: it decides the kept rows."""
 
-    objective: TrimmedObjective
     scaling: RobustScaling
     seed: int
+    #: An alpha that a default grid must reach.
+    reach: float = math.inf
     raw_fits: dict[float, SparseFit] = field(default_factory=dict)
-
-    def certified(
-        self,
-        sample: RobustSample,
-        alphas: np.ndarray,
-        points: list[SparseFit],
-        most: int | None = None,
-    ) -> Solutions:
-        """Return the final fits, up to the first that selects more than ``most`` columns."""
-        fit, solutions = CertifiedFit(sample, self.objective), list[Solutions]()
-        for alpha, point in zip(alphas.tolist(), points, strict=True):
-            raw, solution = fit.solution(point, alpha)
-            if solutions and most is not None and solution.n_selected[0] > most:
-                break
-            self.raw_fits[alpha] = raw
-            solutions.append(solution)
-        return reduce(Solutions.extended, solutions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,164 +56,122 @@ class TunedLTS(TunedModel):
     estimator: LTSEstimator
 
     @cached_property
-    def robust(self) -> RobustSample:
-        """The sample with its robust scales."""
+    def solved_on(self) -> RobustSample:
         return RobustSample.with_scaling(self.sample, self.estimator.scaling)
 
     def column_scales(self) -> np.ndarray:
         return self.estimator.scaling.scales
 
     def observe(self, solution: Solutions) -> Observed:
-        sample, loss = self.robust, self.estimator.objective.loss
-        alpha = float(solution.alphas[0])
+        sample, loss, alpha = self.solved_on, self.estimator.loss, float(solution.alphas[0])
         raw, kept = self.estimator.raw_fits[alpha], np.zeros(len(sample.y))
         kept[sample.used] = kept_by(sample, sample.used, loss, raw)
         scale = in_sample_scale(sample, loss.trim, solution.single(), alpha)
         return replace(Observed.of(sample, solution), kept=kept, known_scale=scale)
 
-    def solve_at(self, path: Solutions, alpha: float) -> Solutions:
-        if alpha in path.alphas:
-            return path.take([int(np.argmax(path.alphas == alpha))])
-        alphas, estimator = np.array([alpha]), self.estimator
+    def raw_path(self) -> RawPath:
+        """Return a new search for the rows to keep."""
+        return RawPath(self.solved_on, self.estimator, self.estimator.seed)
+
+    def alphas(self, raw: RawPath, grid: GridOptions) -> np.ndarray:
+        """Return the alphas that ``grid`` stands for."""
+        if grid.alphas is not None:
+            return grid.alphas
+        return grid.below(self.solved_on.searchable.problem, raw.top(), self.estimator.reach)
+
+    def certified(self, alphas: np.ndarray, points: list[SparseFit], most: int | None) -> Solutions:
+        """Return the final fits, up to the first that selects more than ``most`` columns."""
+        fit, solutions = CertifiedFit(self.solved_on, self.estimator), list[Solutions]()
+        for alpha, point in zip(alphas.tolist(), points, strict=True):
+            raw, solution = fit.solution(point, alpha)
+            if solutions and most is not None and solution.n_selected[0] > most:
+                break
+            self.estimator.raw_fits[alpha] = raw
+            solutions.append(solution)
+        return reduce(Solutions.extended, solutions)
+
+    def path(self, grid: GridOptions, start: Coefficients | None = None) -> Solutions:
+        alphas = self.alphas(raw := self.raw_path(), grid)
+        return self.certified(alphas, raw.at(alphas), grid.max_features)
+
+    def _below(self, path: Solutions, above: int, alpha: float) -> Solutions:
         with single_blas_thread():
-            points = RawPath(self.robust, estimator.objective, estimator.seed).at(alphas)
-            return estimator.certified(self.robust, alphas, points)
+            return self.path(GridOptions([alpha]))
 
-    def select(self, path: Solutions | None, criterion: str) -> FittedPath:
+    def by_criterion(self, criterion: str, grid: GridOptions) -> FittedPath:
+        raw = self.raw_path()
+        alphas = self.alphas(raw, replace(grid, n_alphas=grid.n_alphas or SELECTION_ALPHAS))
+        if grid.alphas is None and grid.alpha_min_ratio is None and grid.n_alphas is None:
+            # The alphas of `fit()`, so that `select` on its path has the same ones to choose from.
+            usual = TrimmedSearch.of(raw, SELECTION_ALPHAS).alphas
+            alphas = usual[: max(SELECTION_ALPHAS, int(np.sum(usual > alphas[-1])) + 1)]
+        most = largest_model(self.sample, grid.max_features)
+        return self.select(self.certified(alphas, raw.at(alphas), most), criterion)
+
+    @property
+    def _judge(self) -> tuple[RobustSample, Loss, float]:
         """Judge each fit by Tukey's loss: the trimmed one rewards overfitting its own rows."""
-        assert path is not None
-        values = criterion_values(criterion, path, *self._judge)
-        choice = AlphaChoice(criterion, first_minimum(values), values=values)
-        return FittedPath(self, path, choice, Counter())
-
-    def criteria_at(self, path: Solutions, position: int) -> dict[str, float]:
-        return criteria_at(path, position, *self._judge)
+        sample, scale = self.solved_on, self.scale or self._pilot[0]
+        return sample.without(sample.scaling.gross), Tukey().at_scale(scale), scale
 
     @cached_property
-    def _judge(self) -> tuple[RobustSample, Loss, float]:
-        """The rows, loss and scale of the information criteria."""
-        estimator, sample, scale = self.estimator, self.robust, self.scale
-        if scale is None:
-            options = FitOptions()
-            splits, trim = options.cv_options.split(sample), estimator.objective.loss.trim
-            pilot = tuned_pilot(sample, trim, estimator.penalty, splits, estimator.seed, options)
-            scale = positive_scale(sample, pilot.scale)
-        return sample.without(sample.scaling.gross), Tukey().at_scale(scale), scale
+    def _pilot(self) -> tuple[float, Unconverged]:
+        estimator, call = self.estimator, Call(self.sample, FitOptions())
+        call.seed = estimator.seed
+        pilot = tuned_pilot(self.solved_on, estimator.loss.trim, estimator.penalty, call)
+        return positive_scale(self.solved_on, pilot.scale), Counter()
 
 
 @dataclass(frozen=True, eq=False)
-class LTSProcedure(Procedure):
+class LTSProcedure(HighBreakdownProcedure):
     """Searches for the rows to keep, and certifies the lasso on them."""
 
     loss: Trimmed
 
-    def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
-    ) -> FittedPath:
-        if not isinstance(alpha, str):
-            return self.path(replace(fit_options, grid=GridOptions([alpha])), start)
-        with single_blas_thread():
-            fit = _Fit(self, checked(fit_options, self.loss, self.penalty), alpha != "cv")
-            return fit.cross_validated() if alpha == "cv" else fit.by_criterion(alpha)
+    def _tuned(self, call: Call, need_scale: bool) -> TunedLTS:
+        return self._with_pilot(call, need_scale)[0]
 
-    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
-        with single_blas_thread():
-            fit = _Fit(self, checked(fit_options, self.loss, self.penalty, start), False)
-            return fit.along(fit.alphas(fit_options.grid), fit_options.grid.max_features)
-
-
-class _Fit:
-    """One call: its sample, its tuning if it needs any, and its search."""
-
-    def __init__(self, asked: LTSProcedure, options: FitOptions, need_scale: bool) -> None:
-        self.options, seed = options, options.cv_options.random_state
-        self.sample = sample = RobustSample.measured(asked.sample, asked.loss.trim)
-        objective = TrimmedObjective(asked.loss, asked.penalty, options.settings)
-        self.pilot: Pilot | None = None
-        scale = None
-        if need_scale or asked.penalty.name == "adaptive":
-            self.pilot = tuned_pilot(
-                sample, asked.loss.trim, asked.penalty, self.splits, seed, options
-            )
-            scale = positive_scale(sample, self.pilot.scale)
-            objective = replace(objective, penalty=scaled(asked.penalty, scale))
-            objective = replace(objective, factors=self._factors(objective, self.pilot.point))
-        self.estimator = LTSEstimator(
-            asked.loss,
-            objective.penalty,
-            options.settings,
-            objective=objective,
-            scaling=sample.scaling,
-            seed=seed,
+    def _with_pilot(self, call: Call, need_scale: bool) -> tuple[TunedLTS, Pilot | None]:
+        sample, settings = RobustSample.measured(self.sample, self.loss.trim), call.options.settings
+        plain = LTSEstimator(
+            self.loss, self.penalty, settings, scaling=sample.scaling, seed=call.seed
         )
-        self.tuned = TunedLTS(asked.sample, self.estimator, scale)
-        self.raw_path = RawPath(sample, objective, seed)
+        adaptive = self.penalty.name == "adaptive"
+        if not (need_scale or adaptive):
+            return TunedLTS(self.sample, plain, None), None
+        pilot = tuned_pilot(sample, self.loss.trim, self.penalty, call)
+        scale = positive_scale(sample, pilot.scale)
+        penalty = self._penalty_at(scale)
+        factors = _factors(sample, penalty, pilot.point) if adaptive else 1.0
+        reach = pilot.alpha * (1 / len(sample.used) if adaptive else _BELOW_PILOT)
+        estimator = replace(plain, penalty=penalty, factors=factors, reach=reach)
+        return TunedLTS(self.sample, estimator, scale), pilot
 
-    @cached_property
-    def splits(self) -> list[Split]:
-        return self.options.cv_options.split(self.sample)
-
-    def _factors(self, objective: TrimmedObjective, first_stage: SparseFit) -> np.ndarray | float:
-        if objective.penalty.name != "adaptive":
-            return 1.0
-        sizes = np.abs(first_stage.dense(self.sample.X.shape[1]).slopes) * self.sample.scales
-        return objective.penalty.adaptive_factors(sizes, len(self.sample.used))
-
-    def alphas(self, grid: GridOptions) -> np.ndarray:
-        if grid.alphas is not None:
-            return grid.alphas
-        reach = math.inf
-        if self.pilot is not None:
-            adaptive = self.estimator.penalty.name == "adaptive"
-            reach = self.pilot.alpha * (1 / len(self.sample.used) if adaptive else _BELOW_PILOT)
-        return grid.below(self.sample.searchable.problem, self.raw_path.top(), reach)
-
-    def along(
-        self, alphas: np.ndarray, most: int | None, points: list[SparseFit] | None = None
-    ) -> FittedPath:
-        points = self.raw_path.at(alphas) if points is None else points
-        path = self.estimator.certified(self.sample, alphas, points, most)
-        return FittedPath(self.tuned, path, None, count_unconverged("the full data", [path]))
-
-    def by_criterion(self, criterion: str) -> FittedPath:
-        grid = self.options.grid
-        alphas = self.alphas(replace(grid, n_alphas=grid.n_alphas or SELECTION_ALPHAS))
-        if grid.alphas is None and grid.alpha_min_ratio is None and grid.n_alphas is None:
-            # The alphas of `fit()`, so that `select` on its path has the same ones to choose from.
-            alphas = alphas_down_to(self.raw_path, SELECTION_ALPHAS, alphas[-1])
-        most = largest_model(self.sample)
-        found = self.along(
-            alphas, most if grid.max_features is None else min(most, grid.max_features)
-        )
-        return self.tuned.select(found.path, criterion)._replace(unconverged=found.unconverged)
-
-    def cross_validated(self) -> FittedPath:
-        options, grid, objective = self.options, self.options.grid, self.estimator.objective
-        check_rule(options.rule, len(self.splits))
-        fixed = grid.alphas is not None or grid.alpha_min_ratio is not None
-        factors = None
-        if self.pilot is not None and len(self.pilot.by_fold) == len(self.splits):
+    def _cross_validated(self, call: Call) -> tuple[TunedModel, Solutions, AlphaChoice]:
+        tuned, pilot = self._with_pilot(call, need_scale=False)
+        options, grid, sample, factors = call.options, call.options.grid, tuned.solved_on, None
+        fixed, raw = grid.alphas is not None or grid.alpha_min_ratio is not None, tuned.raw_path()
+        if pilot is not None and len(pilot.by_fold) == len(call.splits):
             # Slopes from all rows would leak the test rows into each fold's factors.
-            factors = [self._factors(objective, point) for point in self.pilot.by_fold]
-        with Runner(self.sample, options.n_jobs, options.progress) as runner:
-            found = TrimmedValidator(self.sample, self.splits, runner).validate(
-                self.raw_path,
+            factors = [_factors(sample, tuned.estimator.penalty, fit) for fit in pilot.by_fold]
+        with Runner(sample, options.n_jobs, options.progress) as runner:
+            found = TrimmedValidator(sample, call.splits, runner).validate(
+                raw,
                 CAREFUL,
                 "cross-validation",
-                alphas=self.alphas(grid) if fixed else None,
+                alphas=tuned.alphas(raw, grid) if fixed else None,
                 n_alphas=grid.n_alphas or SELECTION_ALPHAS,
                 score=options.score,
                 fold_factors=factors,
                 most=grid.max_features,
             )
-        self.sample.check_unchanged()
-        fitted = self.along(found.alphas, grid.max_features, found.points)
-        curve = found.first(len(fitted.path))
-        choice = AlphaChoice.by_rule(options.rule, curve)
-        if self.sample.rows is None:
-            points = [fits[choice.position] for fits in found.by_fold]
-            intercepts = np.array([point.intercept for point in points])
-            slopes = [SparseRows.of(point.dense(self.sample.X.shape[1]).slopes) for point in points]
-            folds = FoldFits.evaluated(self.sample, self.splits, intercepts, slopes)
-            choice = replace(choice, folds=folds)
-        return fitted._replace(choice=choice)
+        sample.check_unchanged()
+        path = tuned.certified(found.alphas, found.points, grid.max_features)
+        choice = AlphaChoice.by_rule(options.rule, found.first(len(path)))
+        paths = [Solutions.of(fits, found.alphas, path.n_columns, "", 0) for fits in found.by_fold]
+        return tuned, path, choice.with_folds(sample, call.splits, paths)
+
+
+def _factors(sample: RobustSample, penalty: Penalty, first_stage: SparseFit) -> np.ndarray | float:
+    sizes = np.abs(first_stage.dense(sample.X.shape[1]).slopes) * sample.scales
+    return penalty.adaptive_factors(sizes, len(sample.used))

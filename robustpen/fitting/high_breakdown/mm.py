@@ -8,33 +8,21 @@ from functools import reduce
 import numpy as np
 
 from robustpen.caching import cached_property
-from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
+from robustpen.fitting.call import FIRST_STAGE, Call
+from robustpen.fitting.fitted_path import AlphaChoice, TunedModel
 from robustpen.fitting.high_breakdown.concentrating import distances_from
 from robustpen.fitting.high_breakdown.mm_estimator import MMEstimator
-from robustpen.fitting.high_breakdown.pilot import (
-    Pilot,
-    tuned_pilot,
-    unpenalised_pilot,
-)
+from robustpen.fitting.high_breakdown.pilot import tuned_pilot, unpenalised_pilot
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import positive_scale
-from robustpen.fitting.high_breakdown.shared import checked, scaled
+from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure
 from robustpen.fitting.observed import Observed
-from robustpen.fitting.options import FitOptions
-from robustpen.fitting.procedure import Procedure
 from robustpen.losses import MM, Loss
-from robustpen.parallel.blas import single_blas_thread
-from robustpen.parallel.runner import Runner
 from robustpen.penalties import Penalty
 from robustpen.selection.convergence import count_unconverged
-from robustpen.selection.cross_validation import CrossValidator, Validation
-from robustpen.selection.curve import check_rule
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
-from robustpen.selection.grid_options import GridOptions
-from robustpen.selection.scores import Score
-from robustpen.solvers import Settings
-from robustpen.solvers.solutions import Coefficients, Solutions
+from robustpen.solvers.solutions import Solutions
 
 # Shrinkage pushes good rows towards the cut-off, which shrinks further. A fit on 100 x 200 can
 # leave its basin that way at an alpha of 0.05 c, so a path begins at no more than this many c.
@@ -48,9 +36,11 @@ class TunedMM(TunedModel):
     estimator: MMEstimator
 
     @cached_property
-    def near(self) -> RobustSample:
-        """The rows that are solved on."""
+    def solved_on(self) -> RobustSample:
         return self.estimator.near_rows(self.sample)
+
+    def solves(self, split: Split) -> bool:
+        return self.solved_on.reaches(split)
 
     def column_scales(self) -> np.ndarray:
         return self.estimator.scaling.scales
@@ -60,16 +50,6 @@ class TunedMM(TunedModel):
         rows = self.sample.used
         kept[rows] = np.abs(observed.y - observed.fitted)[rows] < self.estimator.loss.width
         return replace(observed, kept=kept, known_scale=self.estimator.start_scale)
-
-    def solve_at(self, path: Solutions, alpha: float) -> Solutions:
-        return self.on_all_rows(self._plain.solve_at(path, alpha))
-
-    def select(self, path: Solutions | None, criterion: str) -> FittedPath:
-        found = self._plain.select(path, criterion)
-        return found._replace(tuned=self, path=self.on_all_rows(found.path))
-
-    def criteria_at(self, path: Solutions, position: int) -> dict[str, float]:
-        return self._plain.criteria_at(path, position)
 
     def on_all_rows(self, path: Solutions) -> Solutions:
         """Return ``path``, solved again wherever a row that was left out is within reach."""
@@ -92,33 +72,71 @@ class TunedMM(TunedModel):
                 fit = fits[k] = estimator.solve(problem, fit.alphas, fit.start(0))
         return reduce(Solutions.extended, fits)
 
-    @property
-    def _plain(self) -> TunedModel:
-        return TunedModel(self.near, self.estimator, self.scale, self.search, self.max_features)
-
 
 @dataclass(frozen=True, eq=False)
-class MMProcedure(Procedure):
+class MMProcedure(HighBreakdownProcedure):
     """Tunes the trimmed lasso for a start and a scale, then selects alpha for Tukey's loss."""
 
     loss: MM
 
-    def run(
-        self, alpha: float | str, fit_options: FitOptions, start: Coefficients | None = None
-    ) -> FittedPath:
-        if not isinstance(alpha, str):
-            return self.path(replace(fit_options, grid=GridOptions([alpha])), start)
-        with single_blas_thread():
-            fit = _Fit(self, checked(fit_options, self.loss, self.penalty), False)
-            return fit.cross_validated() if alpha == "cv" else fit.by_criterion(alpha)
+    def _tuned(self, call: Call, need_scale: bool) -> TunedMM:
+        given = call.options.grid.alphas
+        return self._started(call, not need_scale and given is not None and not given.any())
 
-    def path(self, fit_options: FitOptions, start: Coefficients | None = None) -> FittedPath:
-        given = fit_options.grid.alphas
-        unpenalised = given is not None and not given.any()
-        with single_blas_thread():
-            return _Fit(
-                self, checked(fit_options, self.loss, self.penalty, start), unpenalised
-            ).path()
+    def _cross_validated(self, call: Call) -> tuple[TunedModel, Solutions, AlphaChoice]:
+        tuned, score = self._started(call, unpenalised=False), call.options.score
+        if isinstance(score, str) and score != "loss":
+            score = _CappedError(score, tuned.estimator.loss.width)
+        if call.first_stages is None:
+            call.folds = _scored_folds(tuned.solved_on, call.splits)
+        return self._validated(call, tuned, score)
+
+    def _started(self, call: Call, unpenalised: bool) -> TunedMM:
+        sample = RobustSample.measured(self.sample, self.loss.trim)
+        if unpenalised:
+            pilot = unpenalised_pilot(sample, self.loss.trim, call.seed)
+        else:
+            pilot = tuned_pilot(sample, self.loss.trim, self.penalty, call)
+        scale, gross = positive_scale(sample, pilot.scale), sample.scaling.gross
+        loss = self.loss.at_scale(scale) if self.loss.is_auto else self.loss
+        estimator = MMEstimator(
+            loss,
+            self._penalty_at(scale),
+            call.options.settings,
+            start=pilot.point,
+            start_alpha=min(pilot.alpha, _safe_alpha(sample, loss, self.penalty)),
+            start_scale=pilot.scale,
+            scaling=sample.scaling,
+        )
+        rejected = gross[distances_from(sample, gross, pilot.point) >= loss.width]
+        estimator = estimator.leaving_out(sample, rejected)
+        if self.penalty.name == "adaptive":
+            estimator = _with_first_stage(call, estimator, unpenalised)
+        return TunedMM(self.sample, estimator, scale)
+
+
+def _with_first_stage(call: Call, estimator: MMEstimator, unpenalised: bool) -> MMEstimator:
+    near = estimator.near_rows(call.sample)
+    if not unpenalised:
+        call.folds = _scored_folds(near, call.splits)
+        return call.with_first_stage(estimator)
+    first = estimator.lasso().solve(near.problem, np.zeros(1))
+    call.unconverged += count_unconverged(FIRST_STAGE, [first])
+    return replace(estimator, first_stage=first)
+
+
+def _scored_folds(near: RobustSample, splits: list[Split]) -> Folds:
+    """Return the folds, without the test rows that stand out in X.
+
+    Whether such a row falls within the cut-off is chance, and would outweigh many others.
+    """
+    fair = np.zeros(len(near.y), bool)
+    fair[near.used] = near.central()
+    splits = [
+        Split(train, test[fair[test]] if fair[test].any() else test)
+        for train, test in near.within(splits)
+    ]
+    return Folds(near, splits)
 
 
 def _safe_alpha(sample: RobustSample, loss: Loss, penalty: Penalty) -> float:
@@ -141,110 +159,3 @@ class _CappedError:
 
     def __call__(self, resid: np.ndarray) -> np.ndarray:
         return np.fmin(np.abs(resid), self.cutoff) ** (2 if self.name == "mse" else 1)
-
-
-class _Fit:
-    """One call: its start, and the estimator that descends from it."""
-
-    def __init__(self, asked: MMProcedure, options: FitOptions, unpenalised: bool) -> None:
-        self.asked, self.options = asked, options
-        self.sample = sample = RobustSample.measured(asked.sample, asked.loss.trim)
-        pilot, gross = self._pilot(unpenalised), sample.scaling.gross
-        scale = positive_scale(sample, pilot.scale)
-        loss = asked.loss.at_scale(scale) if asked.loss.is_auto else asked.loss
-        estimator = MMEstimator(
-            loss,
-            scaled(asked.penalty, scale),
-            options.settings,
-            start=pilot.point,
-            start_alpha=min(pilot.alpha, _safe_alpha(sample, loss, asked.penalty)),
-            start_scale=pilot.scale,
-            scaling=sample.scaling,
-        )
-        rejected = gross[distances_from(sample, gross, pilot.point) >= loss.width]
-        self.tuned = TunedMM(asked.sample, estimator.leaving_out(sample, rejected), scale)
-        self.near, self.unconverged = self.tuned.near, count_unconverged("", [])
-        self.first_stages: list[Solutions] | None = None
-        if asked.penalty.name == "adaptive":
-            self._add_first_stage(unpenalised)
-
-    @cached_property
-    def splits(self) -> list[Split]:
-        return self.options.cv_options.split(self.sample)
-
-    def _pilot(self, unpenalised: bool) -> Pilot:
-        trim, seed = self.asked.loss.trim, self.options.cv_options.random_state
-        if unpenalised:
-            return unpenalised_pilot(self.sample, trim, seed)
-        return tuned_pilot(self.sample, trim, self.asked.penalty, self.splits, seed, self.options)
-
-    def _add_first_stage(self, unpenalised: bool) -> None:
-        estimator, stage = self.tuned.estimator, "the adaptive lasso's first stage"
-        lasso = replace(estimator, penalty=estimator.penalty.lasso(), settings=Settings())
-        if unpenalised:
-            first = lasso.solve(self.near.problem, np.zeros(1))
-        else:
-            curve, by_fold, whole, _ = self._validate(lasso, GridOptions(), stage, "loss")
-            assert whole is not None
-            best = [curve.position("min")]
-            first, self.first_stages = whole.take(best), [path.take(best) for path in by_fold]
-        self.unconverged += count_unconverged(stage, [first])
-        self.tuned = replace(self.tuned, estimator=replace(estimator, first_stage=first))
-
-    def _scored_splits(self) -> list[Split]:
-        """Return the splits, without the test rows that stand out in X.
-
-        Whether such a row falls within the cut-off is chance, and would outweigh many others.
-        """
-        near, fair = self.near, np.zeros(len(self.near.y), bool)
-        fair[near.used] = near.central()
-        splits = near.within(self.splits)
-        return [
-            Split(train, test[fair[test]] if fair[test].any() else test) for train, test in splits
-        ]
-
-    def _validate(
-        self, estimator: MMEstimator, grid: GridOptions, stage: str, score: Score
-    ) -> Validation:
-        folds = Folds(self.near, self._scored_splits())
-        with Runner(folds, self.options.n_jobs, self.options.progress) as runner:
-            validator = CrossValidator(folds, runner)
-            found = validator.validate(
-                estimator, grid, stage, score=score, whole=True, first_stages=self.first_stages
-            )
-        self.sample.check_unchanged()
-        self.unconverged += validator.unconverged
-        return found
-
-    def path(self) -> FittedPath:
-        estimator, grid, problem = self.tuned.estimator, self.options.grid, self.near.problem
-        path = estimator.solve(problem, estimator.alphas(problem, grid), None, grid.max_features)
-        return self._finished(self.tuned, self.tuned.on_all_rows(path), None)
-
-    def by_criterion(self, criterion: str) -> FittedPath:
-        grid = self.options.grid
-        search = self.tuned.estimator.search(self.near.problem, grid)
-        tuned = replace(self.tuned, search=search, max_features=grid.max_features)
-        return self._finished(*tuned.select(None, criterion)[:3])
-
-    def cross_validated(self) -> FittedPath:
-        options, estimator, score = self.options, self.tuned.estimator, self.options.score
-        check_rule(options.rule, len(self.splits))
-        if isinstance(score, str) and score != "loss":
-            score = _CappedError(score, estimator.loss.width)
-        found = self._validate(estimator, options.grid, "cross-validation", score)
-        curve, by_fold, path, search = found
-        assert path is not None
-        tuned = replace(self.tuned, search=search, max_features=options.grid.max_features)
-        # A split whose test rows are all left out was not solved: its fit is that of the rest.
-        solved = iter(by_fold)
-        paths = [next(solved) if self.near.reaches(split) else path for split in self.splits]
-        choice = AlphaChoice.by_rule(options.rule, curve)
-        choice = choice.with_folds(self.asked.sample, self.splits, paths)
-        return self._finished(tuned, tuned.on_all_rows(path), choice)
-
-    def _finished(
-        self, tuned: TunedModel, path: Solutions, choice: AlphaChoice | None
-    ) -> FittedPath:
-        unconverged = count_unconverged("the full data", [path]) + self.unconverged
-        return FittedPath(tuned, path, choice, unconverged)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.fitting.call import Call
 from robustpen.fitting.high_breakdown.concentrating import CertifiedFit, QuickFit, TrimmedObjective
 from robustpen.fitting.high_breakdown.rare_levels import with_missed_levels
 from robustpen.fitting.high_breakdown.raw_path import RawPath, widened
@@ -14,11 +15,9 @@ from robustpen.fitting.high_breakdown.rival_subsets import RivalSubsets
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import in_sample_scale, positive_scale, trimmed_scale
 from robustpen.fitting.high_breakdown.trimmed_cv import TrimmedValidator
-from robustpen.fitting.options import FitOptions
 from robustpen.losses import Trimmed
 from robustpen.parallel.runner import Runner
 from robustpen.penalties import Penalty
-from robustpen.selection.folds import Split
 from robustpen.solvers import Settings
 from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.search import ROUGH
@@ -39,35 +38,19 @@ class Pilot(NamedTuple):
     by_fold: list[SparseFit]
 
 
-def tuned_pilot(
-    sample: RobustSample,
-    trim: float,
-    penalty: Penalty,
-    splits: list[Split],
-    seed: int,
-    fit_options: FitOptions,
-) -> Pilot:
+def tuned_pilot(sample: RobustSample, trim: float, penalty: Penalty, call: Call) -> Pilot:
     """Tune the plain elastic net, on no more rows than that needs."""
     sample, objective = _without_gross_rows(sample, trim, penalty.lasso())
-    if sample.is_narrow:
-        pilot = _narrow_pilot(sample, objective, splits, seed, fit_options)
-    else:
-        pilot = _wide_pilot(sample, objective, splits, seed)
+    pilot = (_narrow_pilot if sample.is_narrow else _wide_pilot)(sample, objective, call)
     point, alpha = with_missed_levels(sample, pilot.point, positive_scale(sample, pilot.scale))
     return pilot._replace(point=point, alpha=min(alpha, pilot.alpha))
 
 
-def _narrow_pilot(
-    sample: RobustSample,
-    objective: TrimmedObjective,
-    splits: list[Split],
-    seed: int,
-    fit_options: FitOptions,
-) -> Pilot:
-    few = sample.thinned(seed)
-    with Runner(few, fit_options.n_jobs, fit_options.progress) as runner:
-        validator = TrimmedValidator(few, splits, runner)
-        found = validator.validate(RawPath(few, objective, seed), ROUGH, "tuning")
+def _narrow_pilot(sample: RobustSample, objective: TrimmedObjective, call: Call) -> Pilot:
+    few = sample.thinned(call.seed)
+    with Runner(few, call.options.n_jobs, call.options.progress) as runner:
+        validator = TrimmedValidator(few, call.splits, runner)
+        found = validator.validate(RawPath(few, objective, call.seed), ROUGH, "tuning")
     scores = found.first().mean
     best = int(np.flatnonzero(scores <= _AS_GOOD * abs(scores.min()))[-1])
     # The noise in a gradient, and so the best alpha, falls as the root of the number of rows.
@@ -89,11 +72,9 @@ def unpenalised_pilot(sample: RobustSample, trim: float, seed: int) -> Pilot:
     return Pilot(point, 0.0, in_sample_scale(sample, objective.loss.trim, point, 0.0), [])
 
 
-def _wide_pilot(
-    sample: RobustSample, objective: TrimmedObjective, splits: list[Split], seed: int
-) -> Pilot:
-    path = RawPath(sample, objective, seed)
-    trial, scale = RivalSubsets(path, sample.within(splits)).best()
+def _wide_pilot(sample: RobustSample, objective: TrimmedObjective, call: Call) -> Pilot:
+    path = RawPath(sample, objective, call.seed)
+    trial, scale = RivalSubsets(path, sample.within(call.splits)).best()
     point = path.few.engine.on_rows(trial.kept, trial.by_fold[0], trial.alpha)
     return Pilot(point, trial.alpha, scale, trial.by_fold)
 

@@ -4,26 +4,28 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from robustpen.fitting.call import Call
 from robustpen.fitting.options import FitOptions, seeded
-from robustpen.losses import Loss
+from robustpen.fitting.procedure import Procedure
+from robustpen.parallel.blas import single_blas_thread
 from robustpen.penalties import Penalty
 from robustpen.solvers.solutions import Coefficients
 
 
-def checked(
-    fit_options: FitOptions, loss: Loss, penalty: Penalty, start: Coefficients | None = None
-) -> FitOptions:
-    """Return the options with one integer seed, for the folds and the random starts alike."""
-    if start is not None:
-        raise ValueError(
-            "a high-breakdown model searches for its own start, so it takes no start_params; "
-            "TukeyLasso descends from a given start"
-        )
-    fit_options.settings.check(loss, penalty)
-    return replace(fit_options, cv_options=seeded(fit_options.cv_options))
+class HighBreakdownProcedure(Procedure):
+    """Searches for its own start, with one integer seed for the folds and the starts alike."""
 
+    def _call(self, options: FitOptions, start: Coefficients | None) -> Call:
+        if start is not None:
+            raise ValueError(
+                "a high-breakdown model searches for its own start, so it takes no start_params; "
+                "TukeyLasso descends from a given start"
+            )
+        call = super()._call(replace(options, cv_options=seeded(options.cv_options)), None)
+        call.enter_context(single_blas_thread())
+        return call
 
-def scaled(penalty: Penalty, scale: float) -> Penalty:
-    """Return ``penalty`` with its ``"auto"`` scale resolved, if it uses one."""
-    automatic = penalty.scale == "auto" and penalty.name == "adaptive"
-    return replace(penalty, scale=scale) if automatic else penalty
+    def _penalty_at(self, scale: float) -> Penalty:
+        """Return the penalty with its ``"auto"`` scale resolved, if it uses one."""
+        automatic = self.penalty.scale == "auto" and self.penalty.name == "adaptive"
+        return replace(self.penalty, scale=scale) if automatic else self.penalty

@@ -6,8 +6,7 @@ One fold may hold more than its share of wrong rows, so the folds are trimmed as
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,14 @@ from robustpen.fitting.high_breakdown.concentrating import (
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import LOWEST, PERFECT, runs_off_grid
+from robustpen.selection.alpha_search import (
+    LOWEST,
+    PERFECT,
+    AlphaSearch,
+    Progress,
+    Segment,
+    runs_off_grid,
+)
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.custom_scores import called_scores
 from robustpen.selection.folds import Split
@@ -32,7 +38,7 @@ from robustpen.solvers.trimmed.search import MOST_STEPS, ROUGH, Effort
 
 #: The grid is planned to these shares of its top, where p > n and where not. A trimmed fit is
 #: noisy, so this many alphas to there are enough for tuning.
-WIDE_END, TALL_END, TUNING_ALPHAS = 0.02, 0.001, 14
+_WIDE_END, _TALL_END, _TUNING_ALPHAS = 0.02, 0.001, 14
 # The first segment covers this share of the plan, and each later one this share. Wrong rows can
 # hold the fit in a poor basin at high alphas, so the first is long.
 _FIRST_SEGMENT, _LATER_SEGMENT = 0.65, 0.2
@@ -112,7 +118,7 @@ class TrimmedValidator:
         stage: str,
         *,
         alphas: np.ndarray | None = None,
-        n_alphas: int = TUNING_ALPHAS,
+        n_alphas: int = _TUNING_ALPHAS,
         score: Score = "loss",
         fold_factors: list[np.ndarray | float] | None = None,
         most: int | None = None,
@@ -121,30 +127,36 @@ class TrimmedValidator:
         objectives = [path.objective] * len(self.splits)
         if fold_factors is not None:
             objectives = [replace(path.objective, factors=factors) for factors in fold_factors]
-        done, points, table = np.empty(0), list[SparseFit](), np.empty((len(objectives), 0))
+        search = (
+            TrimmedSearch.of(path, n_alphas) if alphas is None else AlphaSearch(alphas, len(alphas))
+        )
+        points, columns = list[SparseFit](), list[np.ndarray]()
         by_fold: list[list[SparseFit]] = [[] for _ in objectives]
-        shares = self._mass / self._mass.sum()
         lasts: list[list[SparseFit]] = [[] for _ in objectives]
-        for segment, planned in [(alphas, False)] if alphas is not None else _grid(path, n_alphas):
-            offers = (
-                path.walk(segment, [effort] * len(segment)) if alphas is None else path.at(alphas)
-            )
+        shares, trim = self._mass / self._mass.sum(), path.objective.loss.trim
+
+        def advance(segment: Segment) -> Progress | None:
+            new = search.alphas[len(points) : segment.end]
+            offers = path.walk(new, [effort] * len(new)) if alphas is None else path.at(new)
             # With many columns, the whole sample's choice of rows would leak the test rows.
             shared = offers if self.sample.is_narrow else None
             tasks = [
-                _Task(objective, split.train, segment, shared, path.seed, last)
+                _Task(objective, split.train, new, shared, path.seed, last)
                 for objective, split, last in zip(objectives, self.splits, lasts, strict=True)
             ]
             answers = self._runner.map(_fit_fold, tasks, stage, share=_BAR_SHARE)
-            finals, lasts = map(list, zip(*answers, strict=True))
-            trim = path.objective.loss.trim
-            scores = [self._scores(list(fits), score, trim) for fits in zip(*finals, strict=True)]
-            done, points = np.append(done, segment), points + offers
-            table = np.column_stack([table, *scores])
-            by_fold = [known + new for known, new in zip(by_fold, finals, strict=True)]
-            too_large = most is not None and len(points[-1].columns) > most
-            if too_large or _is_over(done, shares @ table, points, len(segment), planned):
-                break
+            for k, (finals, lasts[k]) in enumerate(answers):
+                by_fold[k] += finals
+            points.extend(offers)
+            for position in range(len(columns), len(points)):
+                columns.append(self._scores([fits[position] for fits in by_fold], score, trim))
+            sizes = np.array([len(point.columns) for point in points])
+            if most is not None and sizes[-1] > most:
+                return None
+            return Progress(shares @ np.column_stack(columns), np.zeros(len(sizes)), sizes)
+
+        search.follow(advance)
+        done, table = search.alphas[: len(points)], np.column_stack(columns)
         return TrimmedValidation(done, points, table, by_fold, shares, score_name(score))
 
     def held_out(self, fits: list[SparseFit]) -> np.ndarray:
@@ -173,32 +185,33 @@ class TrimmedValidator:
         return np.bincount(self._fold, weighted) / self._mass
 
 
-def alphas_down_to(path: RawPath, n_alphas: int, end: float) -> np.ndarray:
-    """Return the grid that cross-validation walks, as far as ``end`` and at least ``n_alphas``."""
-    alphas = np.concatenate([segment for segment, _ in _grid(path, n_alphas)])
-    return alphas[: max(n_alphas, int(np.sum(alphas > end)) + 1)]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrimmedSearch(AlphaSearch):
+    """Goes by a fixed number of alphas, since the sizes of trimmed fits jump about."""
 
+    stride: int
 
-def _grid(path: RawPath, n_alphas: int) -> Iterator[tuple[np.ndarray, bool]]:
-    """Yield segments of a log-spaced grid, and whether more of the plan follows each."""
-    n, p = len(path.sample.used), path.sample.X.shape[1]
-    ratio, ridge = WIDE_END if p > n else TALL_END, path.ridge_alpha
-    top = path.search_top(path.top())
-    step = math.log(ratio) / max(n_alphas - 1, 1)
-    planned = 1 + round(math.log(ratio * min(ridge / top, 1.0)) / step)
-    first, last = 0, math.ceil(_FIRST_SEGMENT * planned)
-    while first < planned + math.log(LOWEST) / step:
-        yield top * np.exp(step * np.arange(first, last)), last < planned
-        first, last = last, last + math.ceil(_LATER_SEGMENT * n_alphas)
+    @classmethod
+    def of(cls, path: RawPath, n_alphas: int) -> TrimmedSearch:
+        """Return the search of a log-spaced grid, of which about ``n_alphas`` are planned."""
+        n, p = len(path.sample.used), path.sample.X.shape[1]
+        ratio, top = _WIDE_END if p > n else _TALL_END, path.search_top(path.top())
+        step = math.log(ratio) / max(n_alphas - 1, 1)
+        planned = 1 + round(math.log(ratio * min(path.ridge_alpha / top, 1.0)) / step)
+        alphas = top * np.exp(step * np.arange(planned + math.log(LOWEST) / step))
+        return cls(alphas, planned, stride=math.ceil(_LATER_SEGMENT * n_alphas))
 
+    def _first_segment(self) -> Segment:
+        return Segment(math.ceil(_FIRST_SEGMENT * self.planned), None)
 
-def _is_over(
-    alphas: np.ndarray, scores: np.ndarray, points: list[SparseFit], new: int, planned: bool
-) -> bool:
-    best = first_minimum(scores)
-    grown = len(points[-1].columns) >= _GROWTH * len(points[best].columns) + _MORE
-    if 0 <= scores[best] <= PERFECT * scores[0] or (grown and scores[-1] > _RISEN * scores[best]):
-        return True
-    before = scores[: max(len(scores) - new, 1)].min()
-    falling = before - scores[best] > _FALLING * abs(before) or runs_off_grid(alphas, scores)
-    return not (planned or falling)
+    def _next_segment(self, progress: Progress, last: Segment) -> Segment | None:
+        scores, _, sizes, _ = progress
+        best, done = first_minimum(scores), len(scores)
+        risen = sizes[-1] >= _GROWTH * sizes[best] + _MORE and scores[-1] > _RISEN * scores[best]
+        if risen or 0 <= scores[best] <= PERFECT * scores[0] or done == len(self.alphas):
+            return None
+        before = scores[: 1 if last == self._first_segment() else done - self.stride].min()
+        falling = before - scores[best] > _FALLING * abs(before)
+        if done < self.planned or falling or runs_off_grid(self.alphas[:done], scores):
+            return Segment(done + self.stride, None)
+        return None
