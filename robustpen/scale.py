@@ -19,10 +19,14 @@ _TRIMMED_VARIANCE = 0.9733369246625415
 # By simulation, the trimmed MAD of n normal residuals is seldom under n / (n + 30) of the truth.
 # Past 30 rows the allowance falls faster than that: outliers would use all of it.
 _CHANCE_ROWS = 30
-# Among the values that are not tied, a jump by this factor may part outliers from ordinary values,
-# unless the latter are only rounding. The outliers are under this share of all rows, and the
-# ordinary values at least this share of those not tied.
-_GAP, _ROUNDING, _MOST_OUTLIERS, _LEAST_ORDINARY = 30.0, 1e-15, 0.3, 0.25
+# Among the values that are not tied, a jump by this factor may part outliers from ordinary values.
+_GAP = 30.0
+# Values below this share are only rounding, and not ordinary ones.
+_ROUNDING = 1e-15
+# The outliers are under this share of all rows.
+_MOST_OUTLIERS = 0.3
+# The ordinary values are at least this share of those that are not tied.
+_LEAST_ORDINARY = 0.25
 
 
 def weighted_median(x: np.ndarray, weights: np.ndarray | None = None) -> Any:

@@ -12,7 +12,9 @@ from robustpen.datasets.simulate import draw_design, generator
 if TYPE_CHECKING:
     from robustpen.datasets.simulate import Seed
 
-SLOPES, NOISE = (1.5, 0.5, 1.0, 1.5, 1.0), 0.5
+# Those of Alfons, Croux and Gelper (2013).
+SLOPES = (1.5, 0.5, 1.0, 1.5, 1.0)
+NOISE = 0.5
 #: The share of the rows that each scenario spoils.
 SHARES = {
     "clean": 0.0,

@@ -17,7 +17,8 @@ from robustpen.solvers.solutions import Solutions, SparseRows
 
 # A path ends before its first model that is too large, so the limit is well past the count: by this
 # factor, and by this many more.
-_ROOM, _MORE = 2, 5
+_ROOM = 2
+_MORE = 5
 # If the default grid ends with too few, the path goes down to this share of its top.
 _LOWEST = 1e-5
 

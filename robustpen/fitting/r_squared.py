@@ -12,9 +12,10 @@ from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, StandardizedProblem, solve_path
 from robustpen.solvers.solutions import Coefficients
 
-# A redescending loss has a minimum at each mode of `y`. The search starts from the best of this
-# many quantiles, judged on at most this many rows.
-_STARTS, _JUDGED_ROWS = 41, 2000
+# A redescending loss has a minimum at each mode of `y`, so this many quantiles are tried as starts.
+_STARTS = 41
+# This many rows are enough to tell the best of them.
+_JUDGED_ROWS = 2000
 
 
 def r_squared(observed: Observed, loss: Loss) -> float:

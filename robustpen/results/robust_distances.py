@@ -19,18 +19,23 @@ from robustpen.solvers.trimmed.kept_rows import smallest
 # The share of normal rows that lies beyond the cut-off.
 _TAIL = 0.025
 # A row rejoins the compact ones unless it is in this tail of the distances of a new normal row.
+_REJOIN_TAIL = 0.005
 # A second round makes up for the noise in the first; more would creep towards the outliers.
-_REJOIN_TAIL, _REJOIN_ROUNDS = 0.005, 2
+_REJOIN_ROUNDS = 2
 # With fewer kept rows than this for each column, their covariance is too noisy to invert as it is.
 _ROWS_PER_COLUMN = 2.5
 # Otherwise only this much of the identity is mixed in, so that collinear columns do no harm.
 _LEAST_SHRINKAGE = 1e-9
 # The compact rows are looked for among this many, or this many for each column.
-_SEARCH_ROWS, _SEARCH_ROWS_PER_COLUMN = 1000, 10
+_SEARCH_ROWS = 1000
+_SEARCH_ROWS_PER_COLUMN = 10
 # Random starts are drawn for up to this many columns; with more, hardly any would be clean.
-_RANDOM_STARTS, _MOST_RANDOM_COLUMNS = 60, 10
+_RANDOM_STARTS = 60
+_MOST_RANDOM_COLUMNS = 10
 # All starts take two steps, and the best few go on; the limit is a guard.
-_FIRST_STEPS, _FINALISTS, _MOST_STEPS = 2, 3, 50
+_FIRST_STEPS = 2
+_FINALISTS = 3
+_MOST_STEPS = 50
 
 
 class _Ellipsoid(NamedTuple):

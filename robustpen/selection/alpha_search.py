@@ -48,13 +48,15 @@ CAREFUL = StopRule(growth=1.5, more=20, errors=1.0, rows=5.0)
 ROUGH = StopRule(growth=1.25, more=10, errors=0.5, rows=1.0)
 #: With a ridge part the model's size says little, so the score must have risen by this share, at
 #: this share of the best alpha or less.
-_RIDGE_RISE, _RIDGE_STEP = 0.05, 0.25
+_RIDGE_RISE = 0.05
+_RIDGE_STEP = 0.25
 #: Each segment takes the models to at least this many times the size: few segments, and about
 #: twice the necessary work at worst.
 _LEAST_GROWTH = 1.3
 #: With this many rows, and this many for each column, a curve has no chance dips. Any rise then
 #: counts, and a model is also much larger once it has half of the columns that the best leaves out.
-_MANY_ROWS, _ROWS_PER_COLUMN = 10_000, 20
+_MANY_ROWS = 10_000
+_ROWS_PER_COLUMN = 20
 #: The first segment allows for a best model of this size; smaller ones cost next to nothing.
 _SMALL_MODEL = 20
 

@@ -21,7 +21,8 @@ from robustpen.solvers import SizeLimit
 from robustpen.solvers.solutions import HuberFallback, Solutions
 
 # The share of what is left of the progress bar that one segment of a search takes up.
-_TUNING_SHARE, _FINAL_SHARE = 0.1, 0.5
+_TUNING_SHARE = 0.1
+_FINAL_SHARE = 0.5
 
 
 class Validation(NamedTuple):

@@ -19,10 +19,12 @@ LEAST_SHARE = 0.5
 #: Copies are kept from one task to the next up to this many entries in all.
 CACHED_ENTRIES = 25_000_000
 # The folds are measured together if they are this few, and their masks this many entries in all.
-_FEW_FOLDS, _CACHED_MASKS = 10, 100_000
+_FEW_FOLDS = 10
+_CACHED_MASKS = 100_000
 #: Shapes are tuned on this many rows, or on this many for each column if that is more. The scale is
 #: then known to 2%, and fitting every column would raise it by 3%.
-TUNING_ROWS, TUNING_ROWS_PER_COLUMN = 5000, 20
+TUNING_ROWS = 5000
+TUNING_ROWS_PER_COLUMN = 20
 
 
 @dataclass(frozen=True, eq=False)

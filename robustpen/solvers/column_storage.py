@@ -10,10 +10,12 @@ from robustpen.solvers.linalg.columns import Columns
 from robustpen.solvers.linalg.dense import DenseColumns
 from robustpen.solvers.linalg.sparse import SparseColumns, compressed
 
-# An array is stored sparsely if under this share of a sample of its rows is nonzero. Short or wide
-# ones stay dense: they are in the cache, or have a sketch.
-_SPARSE_SHARE, _SAMPLED_ROWS = 0.15, 100
-_FEWEST_SPARSE_ROWS, _SPARSE_ROWS_PER_COLUMN = 4000, 10
+# An array is stored sparsely if under this share of a sample of its rows is nonzero.
+_SPARSE_SHARE = 0.15
+_SAMPLED_ROWS = 100
+# Short or wide arrays stay dense: they are in the cache, or have a sketch.
+_FEWEST_SPARSE_ROWS = 4000
+_SPARSE_ROWS_PER_COLUMN = 10
 
 
 def _is_mostly_zero(X: np.ndarray, rows: np.ndarray) -> bool:

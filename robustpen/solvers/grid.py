@@ -8,10 +8,11 @@ from robustpen import checks
 from robustpen.losses import Loss
 from robustpen.solvers.standardized import StandardizedProblem
 
-# The default grid has glmnet's length. It ends at these shares of its top: where p > n, lower
-# alphas approach an exact fit.
+# The default grid has glmnet's length.
 N_ALPHAS = 100
-WIDE_RATIO, TALL_RATIO = 0.05, 0.001
+# It ends at these shares of its top: where p > n, lower alphas approach an exact fit.
+WIDE_RATIO = 0.05
+TALL_RATIO = 0.001
 # A longer step than this ratio leaves the warm start too far from the next solution.
 _WIDE_GAP = 0.8
 # Below the default grid the solution has all but stopped moving after this many halvings.

@@ -12,8 +12,9 @@ from robustpen.solvers.newton.huber_newton import HuberNewton
 from robustpen.solvers.newton.smooth_newton import SmoothNewton
 
 # With fewer rows the active columns stay in the cache, and a pass over them costs next to nothing.
+_HUBER_ROWS = 500
 # A redescending loss needs more, or its curvature changes too fast for a Gram matrix to last.
-_HUBER_ROWS, _REDESCENDING_ROWS = 500, 3000
+_REDESCENDING_ROWS = 3000
 # A sketch checks a column at under half the cost of a batch. That outweighs the Gram matrix until
 # one column in this many is selected.
 _COLUMNS_PER_SELECTED = 5

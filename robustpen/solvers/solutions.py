@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # Fitted values are made this many at a time, 256 kB, but for at least this many rows.
-_BLOCK_ENTRIES, _LEAST_HEIGHT = 32_768, 64
+_BLOCK_ENTRIES = 32_768
+_LEAST_HEIGHT = 64
 # Once one column in this many is used, every cache line of a row is read anyway.
 _WHOLE_ROWS = 8
 

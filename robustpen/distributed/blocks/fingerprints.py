@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 # So many rows and columns, evenly spaced, stand for a block.
-_ROWS, _COLUMNS = 32, 8
+_ROWS = 32
+_COLUMNS = 8
 # Values that Dask computes afresh may differ by this share, through the order of their sums.
 _SAME = 1e-5
 # Labels and text are hashed to whole numbers below this, which that share keeps apart.

@@ -19,8 +19,10 @@ from robustpen.warning_filters import keeping_filters
 
 # Blocks become float64 this many entries at a time, 2 MB, which stay in the cache.
 _TILE_ENTRIES = 262_144
-# Matrix products are slow on fewer rows than this, so wide tiles may be up to 32 MB.
-_FEWEST_TILE_ROWS, _LARGEST_TILE = 256, 4_000_000
+# Matrix products are slow on fewer rows than this.
+_FEWEST_TILE_ROWS = 256
+# To have those rows, a wide tile may take up to 32 MB.
+_LARGEST_TILE = 4_000_000
 # A task that needs whole rows takes blocks of this many bytes at most, where it takes several.
 _STRIP_BYTES = 128e6
 

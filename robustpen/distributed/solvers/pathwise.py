@@ -17,9 +17,10 @@ from robustpen.solvers import Settings, SizeLimit, Solutions, alpha_max, solve_p
 from robustpen.solvers.grid import LEAST_L1_RATIO
 from robustpen.solvers.solutions import Coefficients, SparseFit
 
-# A search that pauses at one size of model will often go on, so it is solved to this many times
-# that size, and this many columns more.
-_AHEAD, _MORE_AHEAD = 2.0, 100
+# A search that stops at one size of model often goes on, so it is solved to this multiple.
+_AHEAD = 2.0
+# A small model grows faster than in proportion, so this many columns are added.
+_MORE_AHEAD = 100
 
 
 @alpha_max.register

@@ -15,9 +15,10 @@ from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, SizeLimit
 from robustpen.solvers.solutions import Solutions, SparseFit
 
-# The sums that one pass makes take at most this share of `client_memory`; but this many bytes are
-# always allowed, since fewer would only add passes.
-_SUMS_SHARE, _LEAST_SUMS_BYTES = 0.25, 16e6
+# The sums that one pass makes take at most this share of `client_memory`.
+_SUMS_SHARE = 0.25
+# This many bytes are always allowed, since fewer would only add passes.
+_LEAST_SUMS_BYTES = 16e6
 
 
 class Goal(NamedTuple):

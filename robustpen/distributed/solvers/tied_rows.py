@@ -16,7 +16,8 @@ from robustpen.solvers import StandardizedProblem
 from robustpen.solvers.null_fit import TIE, null_fit
 
 # With room for fewer columns than this, or after this many sets of them, it is better to give up.
-_FEWEST_COLUMNS, _MOST_ROUNDS = 3, 4
+_FEWEST_COLUMNS = 3
+_MOST_ROUNDS = 4
 
 
 def top_from_tied_rows(problem: BlockProblem, loss: Loss) -> float | None:

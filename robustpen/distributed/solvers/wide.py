@@ -31,18 +31,22 @@ from robustpen.solvers.solutions import SparseFit
 
 # A round solves up to a model of this many times the last certified one's columns, and this many
 # more. Beyond that the working set is seldom right, and the solves are the dearest.
-_GROWTH, _MORE = 4, 200
+_GROWTH = 4
+_MORE = 200
 # A column ranks by its gradient over its bound, times alpha to this power: later fits count less.
 _DISCOUNT = 0.4
 # A column that some fit uses ranks as one whose gradient is this far over its bound.
 _USED_RANK = 1.1
 # A working set of this many columns, and this many for each selected one, is seldom too small.
-_AMPLE_COLUMNS, _HELD_PER_NEEDED = 2000, 6
-# The solvers make a copy, so the working set takes the first of these shares of `client_memory` if
-# that is ample, and more than the second only for a model that fills half of it.
-_ROOMY_SHARE, _TIGHT_SHARE = 0.5, 0.8
+_AMPLE_COLUMNS = 2000
+_HELD_PER_NEEDED = 6
+# The solvers make a copy, so the working set takes this share of `client_memory` if that is ample.
+_ROOMY_SHARE = 0.5
+# It takes more than this share only for a model that fills half of it.
+_TIGHT_SHARE = 0.8
 # A gradient this far over its bound, or this share of the scores' length, is rounding.
-_ON_BOUND, _ROUNDING = 1e-11, 1e-13
+_ON_BOUND = 1e-11
+_ROUNDING = 1e-13
 # A guard: each round lowers the objective at the first open alpha, unless its solve failed.
 _MOST_ROUNDS_AT_ONE_ALPHA = 50
 

@@ -17,7 +17,8 @@ from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit
 from robustpen.solvers.trimmed.scaling import RobustScaling
 
 # The path leaves the start in steps of this ratio at most, and of at most this many to either side.
-_STEP, _MOST_STEPS = 1.25, 60
+_STEP = 1.25
+_MOST_STEPS = 60
 # The top is looked for this many steps at a time.
 _STEPS_AT_ONCE = 8
 

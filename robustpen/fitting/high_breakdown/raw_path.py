@@ -25,13 +25,16 @@ from robustpen.solvers.trimmed.search import (
     with_rare_levels,
 )
 
-# Given alphas are reached down a ladder from the top, with these steps and at most this many, which
-# goes on below them to this share: a basin is often easier to find at another alpha.
-_RUNG, _RUNGS, _OVERSHOOT = 0.6, 14, 0.4
+# Given alphas are reached down a ladder from the top, in steps of this ratio and at most so many.
+_RUNG = 0.6
+_RUNGS = 14
+# The ladder goes on below them to this share: a basin is often easier to find at another alpha.
+_OVERSHOOT = 0.4
 # Up to this many alphas each get the thorough search.
 _FEW_ALPHAS = 4
 # The top is raised by this factor, up to this many times, while it still selects a column.
-_RAISE, _MOST_RAISES = 1.5, 4
+_RAISE = 1.5
+_MOST_RAISES = 4
 # A grid with a ridge part begins at most this many times above the alpha at which that matters.
 _RIDGE_START = 100.0
 

@@ -25,11 +25,17 @@ _OFFERED_AT = (0.3, 0.15, 0.07)
 # Steps cost the square of a model's size, so lower alphas are not tried once it has this many
 # columns, beyond twice those that have proved useful.
 _LARGE_MODEL = 60
-# A trial goes down the grid in these steps, for at most this many. The first begins at this share
-# of the top and goes at least to this one; later ones begin this many times above the last best.
-_STEP, _MOST_ALPHAS, _FIRST, _AT_LEAST, _ABOVE = 0.7, 60, 0.5, 0.08, 2.0
+# A trial goes down the grid in steps of this ratio, and at most so many.
+_STEP = 0.7
+_MOST_ALPHAS = 60
+# The first trial begins at this share of the top, and goes at least to the next.
+_FIRST = 0.5
+_AT_LEAST = 0.08
+# Later trials begin this many times above the last best alpha.
+_ABOVE = 2.0
 # It ends after this many alphas that have not lowered the score by this share.
-_PATIENCE, _GAIN = 2, 0.02
+_PATIENCE = 2
+_GAIN = 0.02
 # The next subset has the rows within this many out-of-fold scales.
 _KEPT_SCALES = 2.5
 # How many subsets go on after each round of trials.

@@ -17,9 +17,11 @@ from robustpen.solvers.trimmed.scaling import RobustScaling
 
 #: Subsets are searched among this many rows, or this many for each column if that is more. A basin
 #: that is best on those is the best on all rows, or as good.
-SEARCH_ROWS, SEARCH_ROWS_PER_COLUMN = 1500, 10
+SEARCH_ROWS = 1500
+SEARCH_ROWS_PER_COLUMN = 10
 #: That many rows for each column also make a table narrow; and with up to this many columns, these.
-FEW_COLUMNS, ROWS_PER_FEW_COLUMNS = 15, 3
+FEW_COLUMNS = 15
+ROWS_PER_FEW_COLUMNS = 3
 #: Beside a cell this many scales out, the others would keep too few digits once standardised.
 UNFIT_SCALES = 1e6
 

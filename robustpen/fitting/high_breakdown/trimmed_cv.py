@@ -36,17 +36,22 @@ from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.kept_rows import trimmed_edge
 from robustpen.solvers.trimmed.search import MOST_STEPS, ROUGH, Effort
 
-#: The grid is planned to these shares of its top, where p > n and where not. A trimmed fit is
-#: noisy, so this many alphas to there are enough for tuning.
-_WIDE_END, _TALL_END, _TUNING_ALPHAS = 0.02, 0.001, 14
+#: The grid is planned to these shares of its top, where p > n and where not.
+_WIDE_END = 0.02
+_TALL_END = 0.001
+#: A trimmed fit is noisy, so this many alphas to there are enough for tuning.
+_TUNING_ALPHAS = 14
 # The first segment covers this share of the plan, and each later one this share. Wrong rows can
 # hold the fit in a poor basin at high alphas, so the first is long.
-_FIRST_SEGMENT, _LATER_SEGMENT = 0.65, 0.2
+_FIRST_SEGMENT = 0.65
+_LATER_SEGMENT = 0.2
 # The share of what is left of the progress bar that one segment of the grid takes up.
 _BAR_SHARE = 0.3
 # The rest cannot win once the score has risen by this factor, with this many times the best model's
 # columns and this many more.
-_RISEN, _GROWTH, _MORE = 1.1, 1.5, 20
+_RISEN = 1.1
+_GROWTH = 1.5
+_MORE = 20
 # Past the plan, a segment must lower the score by this share for another to follow.
 _FALLING = 0.02
 # With this many times the rows that the search takes, a fold shares the basin of the whole sample.

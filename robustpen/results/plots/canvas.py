@@ -13,9 +13,13 @@ from matplotlib.figure import Figure
 from robustpen.warning_filters import keeping_filters
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.
-BLUE, RED, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
 COLOURS = (BLUE, RED, GREEN, ORANGE, "#CC79A7", "#56B4E9", "#000000")
-GREY, PALE = "#666666", "#C8C8C8"
+GREY = "#666666"
+PALE = "#C8C8C8"
 
 LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "borderaxespad": 0.2}
 

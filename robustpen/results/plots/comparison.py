@@ -20,8 +20,10 @@ from robustpen.results.plots.canvas import BLUE, GREY, PALE, RED
 
 _SCORE_TITLES = {"mae": "MAE", "rmse": "RMSE", "trimmed_rmse": "trimmed RMSE"}
 _SIGNS = ((1, "^", BLUE, "positive"), (-1, "v", RED, "negative"))
-# The width of a small letter; and the share of the panel's width that its labels and key leave.
-_LETTER_INCHES, _USED_WIDTH = 0.075, 0.85
+# The width of a small letter.
+_LETTER_INCHES = 0.075
+# The share of the panel's width that its labels and key leave.
+_USED_WIDTH = 0.85
 
 
 def plot_comparison(

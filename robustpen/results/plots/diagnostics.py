@@ -17,7 +17,8 @@ from robustpen.results.plots import canvas
 from robustpen.results.plots.canvas import BLUE, GREY, RED
 
 #: With a residual beyond this many scales, the axis turns logarithmic outside ``_LINEAR``.
-_FAR, _LINEAR = 20.0, 3.0
+_FAR = 20.0
+_LINEAR = 3.0
 
 
 class Residuals(NamedTuple):

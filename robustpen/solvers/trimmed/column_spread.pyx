@@ -20,9 +20,10 @@ from robustpen.scale import MAD_TO_SD, TRIM_SCALES
 cdef double mad_to_sd = MAD_TO_SD, trim_scales = TRIM_SCALES
 # Rounding in a sum of weights must not decide on which side of a quantile a cell falls.
 cdef double SLACK = 1e-12
-# Wrong cells can outnumber the ones of a rare dummy. They show by a gap of this factor, below which
-# lie this share of the distances that are not zero; smooth data have a twentieth of that.
-cdef double GAP = 300.0, BELOW_GAP = 0.05
+# Wrong cells can outnumber the ones of a rare dummy. They show by a gap of this factor.
+cdef double GAP = 300.0
+# This share of the nonzero distances lies below the gap; smooth data have a twentieth of that.
+cdef double BELOW_GAP = 0.05
 # Distances count as at most this many units, so that their squares can be summed.
 cdef double FARTHEST = 1e100
 # Cells between two looks for Ctrl-C: some hundredths of a second.

@@ -13,7 +13,8 @@ from robustpen.solvers.trimmed.column_spread import ColumnSpread
 _LEAST_TRIM = 0.25
 # A row is grossly outlying beyond this distance from the medians, in column scales, if that is also
 # this many times the usual row's. The leverage points of the classic tables lie nearer.
-_GROSS_DISTANCE, _GROSS_RATIO = 50.0, 4.0
+_GROSS_DISTANCE = 50.0
+_GROSS_RATIO = 4.0
 
 
 class RobustScaling(NamedTuple):

@@ -31,8 +31,10 @@ _SAME = 1e-6
 # Shaken subsets are tried this many at a time.
 _SHAKEN_AT_ONCE = 8
 # Random starts and shakes are thinned in proportion beyond this many cells, down to this share.
-# A scan reads at most the last number of columns.
-_CHEAP_CELLS, _LEAST_SHARE, _SCANNED_COLUMNS = 30_000, 0.1, 1000
+_CHEAP_CELLS = 30_000
+_LEAST_SHARE = 0.1
+# A scan reads at most this many columns.
+_SCANNED_COLUMNS = 1000
 
 
 class Effort(NamedTuple):
@@ -45,8 +47,10 @@ class Effort(NamedTuple):
 
 #: Enough to find the basin of the clean rows, which is all that tuning needs.
 ROUGH = Effort(carried=3, elemental=25, shakes=0)
-#: For an alpha whose objective is reported: one of many, or one of a few.
-CAREFUL, THOROUGH = Effort(4, 60, 2), Effort(10, 500, 30)
+#: For one of many alphas whose objectives are reported.
+CAREFUL = Effort(4, 60, 2)
+#: For one of a few.
+THOROUGH = Effort(10, 500, 30)
 
 
 class SubsetSearch:

@@ -23,13 +23,15 @@ cdef double CONSTANT = 1e-24
 # This share of the diagonal makes a singular Gram matrix definite.
 cdef double JITTER = 1e-11
 # A product counts as over its bound from this share of it, plus this share of the residuals.
-cdef double OVER_BOUND = 1e-5, ROUNDING = 1e-13
+cdef double OVER_BOUND = 1e-5
+cdef double ROUNDING = 1e-13
 # A column under this share of its bound seldom enters before the next look at all columns.
 cdef double NEAR_SHARE = 0.5
 # The 16-bit products serve if their error is under this share of the least bound.
 cdef double SKETCH_ERROR = 0.2
 # Multiply-adds between two looks for Ctrl-C, and what any step counts as.
-cdef double WORK_BETWEEN_CHECKS = 5e7, LEAST_WORK = 1000
+cdef double WORK_BETWEEN_CHECKS = 5e7
+cdef double LEAST_WORK = 1000
 
 cdef enum:
     NEAR_COLUMNS = 400  # reading this many costs about as much as a descent

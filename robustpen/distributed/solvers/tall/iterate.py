@@ -10,8 +10,10 @@ import numpy as np
 
 from robustpen.distributed.solvers.tall.certificate import Optimality
 
-# A residual is tied within this many jitters; or, without any, this share of the usual residual.
-_TIED_JITTERS, _TIED_SHARE = 30.0, 1e-10
+# A residual is tied within this many jitters.
+_TIED_JITTERS = 30.0
+# Without jitter, it is tied within this share of the usual residual.
+_TIED_SHARE = 1e-10
 
 
 class SparsePoint(NamedTuple):

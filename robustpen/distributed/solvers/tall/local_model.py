@@ -31,7 +31,8 @@ _WALL_SLOPE = 1.0
 # The gradient of an unpenalised column must vanish to 1e-11 of the scores' length for a gap.
 _TOL = 1e-12
 # A guard: a solve takes a few steps for each column, and the next pass goes on from a short one.
-_STEPS_PER_COLUMN, _MORE_STEPS = 200, 2000
+_STEPS_PER_COLUMN = 200
+_MORE_STEPS = 2000
 
 
 class Neighbourhood(NamedTuple):

@@ -21,13 +21,15 @@ from robustpen.scale import CLIP_SCALES
 _LEAST_ROWS_PER_COLUMN = {False: 8, True: 2}
 # The check loss samples this many rows for each column of the fit, and this many more. About half
 # of them are all the rows near the fit, which is three standard errors of the smoothed point.
-_CHECK_ROWS_PER_COLUMN, _MORE_CHECK_ROWS = 20, 200
+_CHECK_ROWS_PER_COLUMN = 20
+_MORE_CHECK_ROWS = 200
 # Huber's loss needs exact rows only where the inliers leave a direction open.
 _HUBER_ROWS = 32
 # The kernel gives Huber's inliers keys beyond this, so that only outliers are drawn.
 _OUTLIER_KEYS = 1e280
 # Each setback multiplies a fit's sample by this, at most so many times.
-_ESCALATION, _MOST_SETBACKS = 2, 10
+_ESCALATION = 2
+_MOST_SETBACKS = 10
 # The workers send this many times the rows that are expected to be kept.
 _SPARE_ROWS = 3.0
 # The samples of one pass take `client_memory` in all, or this many bytes if that is more. They

@@ -13,7 +13,8 @@ from robustpen.solvers.solutions import Solutions
 
 # The sample has this many rows, or this many for each column, if half of `client_memory` holds
 # them. The start is then within a tenth of the noise, from where Newton's method converges fast.
-_ROWS, _ROWS_PER_COLUMN = 20_000, 200
+_ROWS = 20_000
+_ROWS_PER_COLUMN = 200
 # A model with more than one column for this many of the sample's rows would start further off.
 _ROWS_PER_SELECTED = 3
 # The density of the residuals near 0 is read from this share of them.

@@ -28,15 +28,21 @@ from robustpen.distributed.solvers.tall.row_pass import Probe, SampledRows, Tota
 _PATIENCE = 12
 # Merits that agree to this share of the loss are equal but for rounding.
 _SAME_MERIT = 1e-12
-# A column this near to its bound is worked on; but at most this many more than are selected.
-_NEAR_BOUND, _NEWCOMERS = 0.8, 50
+# A column this near to its bound is worked on.
+_NEAR_BOUND = 0.8
+# At most this many columns are worked on besides those that are selected.
+_NEWCOMERS = 50
 # A Newton step that leaves more than this share of the violation calls for more exact rows.
 _SLOW = 0.3
-# The smoothed kink takes in this many times the rows that the last step moved across it, within
-# these many for each column: fewer give a noisy curvature, and more a biased point.
-_WIDTH_PER_MOVE, _FEWEST_INLIERS, _MOST_INLIERS = 2.0, 25, 300
+# The smoothed kink takes in this many times the rows that the last step moved across it.
+_WIDTH_PER_MOVE = 2.0
+# Fewer rows in it than this for each column give a noisy curvature.
+_FEWEST_INLIERS = 25
+# More than this for each column give a biased point.
+_MOST_INLIERS = 300
 # Smoothing ends when a step moves this share of a sample's rows, or after this many passes.
-_NEAR_ENOUGH, _SMOOTHED_PASSES = 1.5, 6
+_NEAR_ENOUGH = 1.5
+_SMOOTHED_PASSES = 6
 # This share of the usual curvature is added in every direction, in case no inlier spans it.
 _DAMPING = 0.01
 # One pass changes the estimate of the density by at most this factor.
