@@ -6,6 +6,7 @@ back the other's filters for good. It also makes warnings that were shown once a
 
 from __future__ import annotations
 
+import importlib
 import re
 import warnings
 from collections.abc import Iterator
@@ -36,6 +37,12 @@ def keeping_filters() -> Iterator[None]:
             ours = [each for each in _ignored if each not in before]
             filters[:] = [each for each in ours + before if each in filters]
         del _kept[key]
+
+
+def imported(name: str) -> Any:
+    """Return a module that is slow to import, or optional, and keep the filters as they were."""
+    with keeping_filters():
+        return importlib.import_module(name)
 
 
 @contextmanager

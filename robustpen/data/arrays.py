@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -154,39 +155,54 @@ class ArrayEncoder(Encoder):
 def from_arrays(endog: Any, exog: Any, options: DesignOptions) -> Design:
     """Check a response and its columns. ``exog`` is not copied if it is contiguous float64."""
     check_no_names(endog, options)
-    indexes = {"exog": own_index(exog), "endog": own_index(endog)}
-    endog, exog = to_pandas(endog), to_pandas(exog)
-    labels = _labels(exog)
-    y, X = matrices.real_vector(endog, "endog (the response)"), matrices.real_matrix(exog, "exog")
-    rows = matched_rows(len(y), X.shape[0], indexes)
-    if labels is not None and isinstance(X, np.ndarray):
-        column_checks.check_frame(X, labels)
-    per_row = per_row_vectors(options, rows)
+    response, index, exog = Response(endog, options), own_index(exog), to_pandas(exog)
+    labels, X = _labels(exog), matrices.real_matrix(exog, "exog")
 
-    screen = MissingRows(rows.index, options.missing or "raise")
-    screen.numbers(y, lambda _: "endog (the response)")
-    screen.numbers(X, lambda j: f"exog column {show(f'x{j + 1}' if labels is None else labels[j])}")
-    screen.vectors(per_row)
-    n_given, (rows, kept) = len(y), screen.complete(rows)
-    if kept is not None:
-        X, y = matrices.take_rows(X, kept), y[kept]
-        per_row = {name: values[kept] for name, values in per_row.items()}
+    def screen_exog(screen: MissingRows) -> None:
+        if labels is not None and isinstance(X, np.ndarray):
+            column_checks.check_frame(X, labels)
+        screen.numbers(X, partial(column_name, labels))
 
+    kept = response.keep_complete(X.shape[0], index, screen_exog)
+    X = X if kept is None else matrices.take_rows(X, kept)
     encoder = ArrayEncoder(X.shape[1], labels, matrices.columns_of_ones(X))
     if labels is not None:
         check_intercept_name(encoder.names)
-    X = matrices.drop_columns(X, encoder.ones)
-    return assemble(
-        X,
-        y,
-        per_row,
-        options=options,
-        intercept=options.fit_intercept,
-        encoder=encoder,
-        rows=rows,
-        n_dropped=n_given - len(y),
-        response=response_name(endog),
-    )
+    return response.design(matrices.drop_columns(X, encoder.ones), encoder)
+
+
+class Response:
+    """``endog`` and the weights of the array route."""
+
+    def __init__(self, endog: Any, options: DesignOptions) -> None:
+        self.index, endog = own_index(endog), to_pandas(endog)
+        self.y = matrices.real_vector(endog, "endog (the response)")
+        self.name, self.options = _response_name(endog), options
+
+    def keep_complete(
+        self, n: int, index: pd.Index | None, screen_exog: Callable[[MissingRows], None]
+    ) -> np.ndarray | None:
+        """Match exog's ``n`` rows, and return the complete ones' positions, unless all are."""
+        y, options = self.y, self.options
+        rows = _matched_rows(len(y), n, [index, self.index])
+        per_row = {name: rows.numbers(name, given) for name, given in options.per_row().items()}
+        screen = MissingRows(rows.index, options.missing or "raise")
+        screen.vectors({"endog (the response)": y})
+        screen_exog(screen)
+        screen.vectors(per_row)
+        self.rows, kept = screen.complete(rows)
+        used = slice(None) if kept is None else kept
+        self.y, self.per_row = y[used], {name: values[used] for name, values in per_row.items()}
+        return kept
+
+    def design(self, X: matrices.Matrix, encoder: ArrayEncoder) -> Design:
+        """The design with these columns, which have the kept rows."""
+        return assemble(X, self.y, self.per_row, self.rows, encoder, self.options, self.name)
+
+
+def column_name(labels: pd.Index | None, j: int) -> str:
+    """How a message names a column of exog."""
+    return f"exog column {show(f'x{j + 1}' if labels is None else labels[j])}"
 
 
 def check_no_names(endog: Any, options: DesignOptions) -> None:
@@ -196,14 +212,6 @@ def check_no_names(endog: Any, options: DesignOptions) -> None:
     for name, given in options.per_row().items():
         if isinstance(given, str):
             raise TypeError(f"{name} can be a column name only with a formula; pass the values")
-
-
-def per_row_vectors(options: DesignOptions, rows: Rows) -> dict[str, np.ndarray]:
-    """The values of each option that holds a number for each row."""
-    return {
-        name: matrices.real_vector(given, name)[rows.locate(name, given)]
-        for name, given in options.per_row().items()
-    }
 
 
 def _labels(exog: Any) -> pd.Index | None:
@@ -216,20 +224,20 @@ def _labels(exog: Any) -> pd.Index | None:
     return None
 
 
-def response_name(endog: Any) -> str:
+def _response_name(endog: Any) -> str:
     """The label of a pandas response, or else "y"."""
     if isinstance(endog, pd.DataFrame):
         return str(endog.columns[0])
     return str(endog.name) if isinstance(endog, pd.Series) and endog.name is not None else "y"
 
 
-def matched_rows(n_endog: int, n_exog: int, indexes: dict[str, pd.Index | None]) -> Rows:
+def _matched_rows(n_endog: int, n_exog: int, indexes: list[pd.Index | None]) -> Rows:
     """The rows, after checking that the response and the columns agree on them."""
     if n_endog != n_exog:
         raise ValueError(f"lengths differ: endog has {n_endog} rows and exog has {n_exog}")
     if n_endog == 0:
         raise ValueError("endog and exog are empty: there are no rows to fit")
-    given = [index for index in indexes.values() if index is not None]
+    given = [index for index in indexes if index is not None]
     if len(given) == 2 and not given[0].equals(given[1]):
         raise index_mismatch("endog", "exog")
     return Rows(given[0] if given else pd.RangeIndex(n_endog), labelled=bool(given))

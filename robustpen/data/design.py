@@ -102,9 +102,6 @@ class Design:
     leverage: str | None
     response: str
     formula: str | None
-    index: pd.Index
-    n_dropped: int
-    nobs: int
     encoder: Encoder
     rows: Rows = field(repr=False)
     columns: ColumnNames = field(repr=False)
@@ -121,6 +118,21 @@ class Design:
         return self.encoder.names
 
     @property
+    def index(self) -> pd.Index:
+        """Labels of the rows of ``X``."""
+        return self.rows.index
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows that were dropped for missing values."""
+        return self.rows.n_dropped
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows with positive weight."""
+        return len(self.y) if self.weights is None else int(np.count_nonzero(self.weights))
+
+    @property
     def made_sparse(self) -> bool:
         """Whether ``X`` is sparse by our own choice, so that user code expects an array."""
         return self.formula is not None and is_sparse(self.X)
@@ -134,21 +146,18 @@ def assemble(
     X: Matrix,
     y: np.ndarray,
     per_row: Mapping[str, np.ndarray],
-    terms: FormulaTerms | None = None,
-    *,
-    options: DesignOptions,
-    intercept: bool,
-    encoder: Encoder,
     rows: Rows,
-    n_dropped: int,
+    encoder: Encoder,
+    options: DesignOptions,
     response: str,
+    terms: FormulaTerms | None = None,
     formula: str | None = None,
 ) -> Design:
     """Check the options of the columns and the complete rows, and label the whole."""
     groups = penalty_groups(options.penalty_groups, ColumnNames(encoder, terms))
     columns = ColumnNames(encoder, terms, groups)
     penalty_factor = penalty_factors(options.penalty_factor, columns)
-    positive = positive_mask(options.positive, columns, groups)
+    positive = positive_mask(options.positive, columns)
     weights, var_weights, mean = per_row.get("weights"), per_row.get("var_weights"), None
     if weights is not None:
         check_weights(weights, rows.index)
@@ -164,14 +173,11 @@ def assemble(
         y=y,
         weights=weights,
         penalty_factor=penalty_factor,
-        fit_intercept=bool(intercept or encoder.ones.size),
+        fit_intercept=bool(options.fit_intercept or encoder.ones.size),
         standardize=standardize if isinstance(standardize, str) else bool(standardize),
         leverage=options.leverage,
         response=response,
         formula=formula,
-        index=rows.index,
-        n_dropped=n_dropped,
-        nobs=len(y) if weights is None else int(np.count_nonzero(weights)),
         encoder=encoder,
         rows=rows,
         columns=columns,

@@ -13,7 +13,7 @@ from pandas.api.types import is_list_like
 from robustpen.data.frames import contiguous, real_column, real_frame, to_pandas
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import show
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported, keeping_filters
 
 #: A contiguous float64 ndarray, or a canonical float64 ``scipy.sparse.csc_array``.
 Matrix = Any
@@ -98,9 +98,7 @@ def _canonical(matrix: Any, what: str) -> Matrix:
 
     SciPy's conversions may sort their source in place, so they only ever see a new wrapper.
     """
-    with keeping_filters():
-        from scipy import sparse
-
+    sparse = imported("scipy.sparse")
     if matrix.dtype.kind not in "biuf":
         raise ValueError(f"{what} must hold real numbers, not {matrix.dtype}")
     if len(matrix.shape) > 2:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from robustpen.data.dask_order import is_dask, unpaired
 from robustpen.data.frames import own_index, to_pandas
-from robustpen.data.matrices import Matrix, count_missing, find, surely_finite
+from robustpen.data.matrices import Matrix, count_missing, find, real_vector, surely_finite
 from robustpen.data.messages import first_few, listing, show
 from robustpen.user_warnings import warn_user
 
@@ -31,6 +31,11 @@ class Rows:
     dropped: str = ""
     #: Whether they came from a Dask shuffle, in an order that the user cannot know.
     shuffled: bool = False
+
+    @property
+    def n_dropped(self) -> int:
+        """How many rows were dropped for missing values."""
+        return len(self.parent.index) - len(self.index) if self.parent and self.dropped else 0
 
     def take(self, positions: np.ndarray, dropped: str = "") -> Rows:
         """The rows at these positions."""
@@ -57,6 +62,10 @@ class Rows:
         raise ValueError(
             f"{name} has length {len(values)}, but the data has {lengths[-1]} rows{used}"
         )
+
+    def numbers(self, name: str, values: Any) -> np.ndarray:
+        """One number for each row in use."""
+        return real_vector(values, name)[self.locate(name, values)]
 
     def align(self, name: str, values: Any) -> np.ndarray:
         """One value for each row in use."""
@@ -107,8 +116,7 @@ class MissingRows:
     def gaps(self, rows: np.ndarray, name: str) -> None:
         """Note that ``name`` is missing in the rows of this mask."""
         if rows.any():
-            self._note(rows, name)
-            self.counts.append((np.array([rows.sum()]), lambda _: name))
+            self.add(rows, np.array([rows.sum()]), lambda _: name)
 
     def add(self, rows: np.ndarray, counts: np.ndarray, name: Callable[[int], str]) -> None:
         """Note gaps that were found elsewhere: a mask of the rows, and a count for each column."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pandas as pd
 
-from robustpen import checks
 from robustpen.datasets.frames import GLASS_CHANNELS, nci60_table, read_bundled, with_response
 from robustpen.datasets.responses import GLASS, NCI60, read_proteins
 
@@ -239,8 +238,6 @@ def load_nci60(protein: str | None = None, *, n_genes: int | None = None) -> pd.
             )
         return _read("nci60", None, index="cancer")
     protein = NCI60.check(protein)
-    if n_genes is not None:
-        n_genes = checks.count("n_genes", n_genes)
     # The files have a row for each gene or protein, since few long columns are quicker to parse.
     genes, y = read_bundled("nci60_genes", "probe"), read_proteins().droplevel(1).loc[protein]
     return nci60_table(protein, y, genes.to_numpy().T, genes.index, genes.columns, n_genes)

@@ -7,7 +7,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported, keeping_filters
 
 BASE_URL = "https://raw.githubusercontent.com/"
 TIMEOUT = 30.0
@@ -49,10 +49,7 @@ FILES = {
 
 def cache_folder() -> Path:
     """Return the folder that downloads go to."""
-    with keeping_filters():
-        import pooch
-
-    return Path(pooch.os_cache("robustpen"))
+    return Path(imported("pooch").os_cache("robustpen"))
 
 
 def locate(dataset: str) -> Path | None:
@@ -74,10 +71,7 @@ def obtain(dataset: str, download: bool) -> Path:
     """Return the verified local copy of a dataset's file, downloading it if need be."""
     if (path := locate(dataset)) is not None:
         return path
-    with keeping_filters():
-        import pooch
-
-    file, folder = FILES[dataset], cache_folder()
+    pooch, file, folder = imported("pooch"), FILES[dataset], cache_folder()
     url = BASE_URL + file.address
     by_hand = (
         f"To supply it by hand, save {url} as {folder / file.name}, or in a folder named by the "

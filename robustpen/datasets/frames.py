@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen import checks
+
 # Kim et al. keep channels 15 to 500 of the glass spectra; there is little signal outside them.
 GLASS_CHANNELS = slice(14, 500)
 
@@ -34,9 +36,7 @@ def nci60_table(
     # One memory order gives one rounding, so tied genes are screened alike from either source.
     y, genes, probes = np.array(y), np.asfortranarray(genes), np.asarray(probes)
     if n_genes is not None:
-        if n_genes > probes.size:
-            raise ValueError(f"n_genes must be at most {probes.size}, not {n_genes}")
-        keep = _most_correlated(genes, y, n_genes)
+        keep = _most_correlated(genes, y, checks.count("n_genes", n_genes, 1, probes.size))
         genes, probes = genes[:, keep], probes[keep]
     frame = with_response(protein, y, genes, probes)
     frame.index = pd.Index(map(str, cell_lines), name="cell_line")

@@ -12,8 +12,9 @@ from robustpen.datasets.simulate import draw_design, generator
 if TYPE_CHECKING:
     from robustpen.datasets.simulate import Seed
 
-# Those of Alfons, Croux and Gelper (2013).
+#: The true slopes of Alfons, Croux and Gelper.
 SLOPES = (1.5, 0.5, 1.0, 1.5, 1.0)
+#: Their standard deviation of the noise.
 NOISE = 0.5
 #: The share of the rows that each scenario spoils.
 SHARES = {

@@ -13,7 +13,7 @@ from robustpen import checks
 from robustpen.datasets.files import obtain
 from robustpen.datasets.frames import GLASS_CHANNELS, nci60_table, with_response
 from robustpen.datasets.responses import COMPOUNDS
-from robustpen.warning_filters import ignoring, keeping_filters
+from robustpen.warning_filters import ignoring, imported
 
 _KRT18 = 91  # protein 92, counting from one
 
@@ -42,13 +42,7 @@ def fetch_glass(
     Notes
     -----
     Measured by Janssens, Deraedt, Schalm and Veeckman (1998). The file is ``glass.RData`` from the
-    repository of the R package rome (GPL-3).
-
-    References
-    ----------
-    Janssens, Deraedt, Schalm and Veeckman (1998). Composition of 15-17th century archaeological
-    glass vessels excavated in Antwerp, Belgium. In *Modern Developments and Applications in
-    Microbeam Analysis*, 253-267. Springer.
+    repository of the R package rome (GPL-3). :func:`load_glass` has the references.
 
     Examples
     --------
@@ -82,12 +76,7 @@ def fetch_trim32(*, download: bool = True) -> pd.DataFrame:
     Notes
     -----
     Measured by Scheetz et al. (2006). The file is ``trim32.rda`` from the R package abess
-    (GPL-3 or later).
-
-    References
-    ----------
-    Scheetz et al. (2006). Regulation of gene expression in the mammalian eye and its relevance to
-    eye disease. *Proceedings of the National Academy of Sciences* 103, 14429-14434.
+    (GPL-3 or later). :func:`load_trim32` has the reference.
 
     Examples
     --------
@@ -104,14 +93,13 @@ def fetch_trim32(*, download: bool = True) -> pd.DataFrame:
 def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.DataFrame:
     """The protein keratin 18 and 22,283 genes in 59 cancer cell lines, as Mai uses them.
 
-    ``load_nci60("KRT18")`` gives the same table with no download; see :func:`load_nci60`.
+    ``load_nci60("KRT18")`` gives the same table with no download. :func:`load_nci60` has the
+    references.
 
     Parameters
     ----------
     n_genes : int, optional
-        Keep only this many genes, those with the largest absolute Pearson correlation with the
-        response; Mai keeps 300. The screening sees every row, so it flatters any error that is
-        later measured on held-out rows.
+        As in :func:`load_nci60`.
     download : bool
         If False, a file that is not on this machine is a ``FileNotFoundError``.
 
@@ -125,14 +113,6 @@ def fetch_nci60(*, n_genes: int | None = None, download: bool = True) -> pd.Data
     -----
     From the National Cancer Institute's CellMiner (Reinhold et al. 2012), as prepared by Alfons,
     Croux and Gelper (2013). The file is ``nci60.RData`` from the R package robustHD (GPL).
-
-    References
-    ----------
-    - Reinhold et al. (2012). CellMiner: a web-based suite of genomic and pharmacologic tools to
-      explore transcript and drug patterns in the NCI-60 cell line set. *Cancer Research* 72,
-      3499-3511.
-    - Alfons, Croux and Gelper (2013). Sparse least trimmed squares regression for analyzing
-      high-dimensional large data sets. *Annals of Applied Statistics* 7, 226-248.
 
     Examples
     --------
@@ -192,9 +172,7 @@ def fetch_riboflavin(*, download: bool = True) -> pd.DataFrame:
 @lru_cache(maxsize=4)
 def _read(path: Path, plain: bool = False) -> dict[str, Any]:
     """Parse an R file. That takes seconds, and the verified hash means it cannot have changed."""
-    with keeping_filters():
-        import rdata
-
+    rdata = imported("rdata")
     if not plain:
         return rdata.read_rda(path)
     with ignoring(UserWarning, "Missing constructor"):

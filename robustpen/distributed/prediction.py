@@ -18,7 +18,7 @@ from robustpen.distributed.inputs.gathering import gathered
 from robustpen.distributed.inputs.whole_columns import reads_whole_columns
 from robustpen.fitting.records import Description
 from robustpen.solvers.solutions import SparseRows
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # A formula's code is tried again on about this many rows of each partition, which costs little.
 _TRIED_ROWS = 20
@@ -74,15 +74,9 @@ def _is_in_blocks(about: Description, new: Any) -> bool:
 
 
 def _as_collection(fitted: np.ndarray, index: pd.Index, labelled: bool) -> Any:
-    with keeping_filters():
-        import dask.array
-
-        if labelled:
-            import dask.dataframe
-
-    if labelled:
-        return dask.dataframe.from_pandas(pd.DataFrame(fitted, index), npartitions=1, sort=False)
-    return dask.array.from_array(fitted)
+    if not labelled:
+        return imported("dask.array").from_array(fitted)
+    return imported("dask.dataframe").from_pandas(pd.DataFrame(fitted, index), 1, sort=False)
 
 
 def _named(alphas: pd.Index | None, table: pd.DataFrame) -> Any:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,28 +50,13 @@ def from_formula(
 
     terms, has_ones = _absorb_ones(list(variables.sum.terms.values()), sample)
     intercept = has_ones or (options.fit_intercept and variables.sum.intercept is not False)
-    layout = Layout(
-        terms,
-        intercept,
-        sample.plain,
-        sample.readings,
-        variables.sources,
-        variables.spellings,
-    )
+    layout = Layout(terms, intercept, sample.plain, sample.readings, variables)
     X, encoder = _build(layout, sample)
     labels = {f: each for f, each in variables.sources.items() if not isinstance(each, Expression)}
+    members = FormulaTerms(layout.terms, layout.names, encoder.ones, variables.spellings, labels)
+    options, response = replace(options, fit_intercept=intercept), variables.response_name
     design = assemble(
-        X,
-        sample.y,
-        sample.per_row,
-        FormulaTerms(layout.terms, layout.names, encoder.ones, variables.spellings, labels),
-        options=options,
-        intercept=intercept,
-        encoder=encoder,
-        rows=sample.rows,
-        n_dropped=len(table) - len(sample.y),
-        response=variables.response_name,
-        formula=formula,
+        X, sample.y, sample.per_row, sample.rows, encoder, options, response, members, formula
     )
     _warn_of_pitfalls(layout, sample)
     return design
@@ -92,7 +77,7 @@ def _warn_of_pitfalls(layout: Layout, sample: _ModelFrame) -> None:
 def per_row_values(option: str, given: Any, table: FormulaData) -> np.ndarray:
     """The values of an option that holds a number for each row, or names a column."""
     if not np.isscalar(given):
-        return matrices.real_vector(given, option)[table.rows.locate(option, given)]
+        return table.rows.numbers(option, given)
     if given not in table:
         advice = misplaced_header(table.frame, [given]) or nearest(given, table.labels)
         raise ValueError(
@@ -119,7 +104,7 @@ class _ModelFrame:
     def __init__(self, variables: Variables, per_row: dict[str, np.ndarray], missing: str) -> None:
         self.variables, self.table = variables, variables.table
         self.per_row, self.rows = per_row, variables.table.rows
-        used = list(dict.fromkeys(itertools.chain.from_iterable(variables.sum.terms.values())))
+        used = variables.used
         numeric = _numeric_columns(self.table, used)
         self.plain = [f for f in used if f in numeric]
         self.labels = [self.table.labels[f] for f in self.plain]

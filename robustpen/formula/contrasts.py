@@ -9,7 +9,7 @@ import numpy as np
 
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import show
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported, keeping_filters
 
 #: A row for each level: an ndarray, or a canonical ``scipy.sparse.csr_array``.
 Contrasts = Any
@@ -51,9 +51,7 @@ def side_by_side(matrices: Sequence[Contrasts], n_levels: int) -> Contrasts:
     """The columns of several codings of one factor."""
     if all(isinstance(matrix, np.ndarray) for matrix in matrices):
         return np.hstack([np.empty((n_levels, 0)), *matrices])
-    with keeping_filters():
-        from scipy import sparse
-
+    sparse = imported("scipy.sparse")
     return sparse.csr_array(sparse.hstack(matrices, format="csr"))
 
 
@@ -61,10 +59,7 @@ def from_entries(
     rows: np.ndarray, columns: np.ndarray, values: np.ndarray, shape: tuple[int, int]
 ) -> Contrasts:
     """A sparse matrix with these values at these places."""
-    with keeping_filters():
-        from scipy import sparse
-
-    return sparse.csr_array((values, (rows, columns)), shape=shape)
+    return imported("scipy.sparse").csr_array((values, (rows, columns)), shape=shape)
 
 
 def _treatment(
@@ -104,10 +99,7 @@ def _position(levels: tuple[Hashable, ...], wanted: Any) -> int:
 
 def _suffixes(prefix: str, levels: list[Hashable]) -> list[str]:
     """patsy spells the levels, a few at a time."""
-    with keeping_filters():
-        from patsy.contrasts import Treatment
-
     step = MOST_DENSE_LEVELS // 10
     parts = (levels[start : start + step] for start in range(0, len(levels), step))
-    coded = map(Treatment().code_with_intercept, parts)
+    coded = map(imported("patsy").Treatment().code_with_intercept, parts)
     return [f"[{prefix}{suffix[1:]}" for each in coded for suffix in each.column_suffixes]

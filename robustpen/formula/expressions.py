@@ -12,10 +12,16 @@ import pandas as pd
 
 from robustpen.data.messages import nearest
 from robustpen.formula.formula_data import FormulaData
-from robustpen.formula.namespaces import CallerScope, Scope, Slots, patsy_name, patsy_names
+from robustpen.formula.namespaces import (
+    CallerScope,
+    Scope,
+    Slots,
+    pack_values,
+    patsy_names,
+    unpack_values,
+)
 from robustpen.formula.overflow import compile_guarded
 from robustpen.formula.transforms import NoCompleteRows, Transform, is_stateful
-from robustpen.warning_filters import keeping_filters
 
 _NESTED_SCOPES = (ast.Lambda, ast.comprehension, ast.NamedExpr)
 _HANDLES_MISSING = re.compile(r"\b(isna|isnan|isnull|notna|notnull|isfinite)\b")
@@ -61,15 +67,7 @@ class Expression:
         return expression
 
     def __reduce__(self) -> tuple[Any, ...]:
-        with keeping_filters():
-            from joblib import wrap_non_picklable_objects
-
-        # patsy's own functions go by name: a copy would no longer be known as patsy's.
-        known = {name: patsy_name(value) for name, value in self.values.items()}
-        others = {name: value for name, value in self.values.items() if not known[name]}
-        # The wrapper carries lambdas and local functions by value, and unpickles as the dict.
-        wrapped = wrap_non_picklable_objects(others, keep_wrapper=False)
-        return _unpickle, (self.code, self.columns, known, wrapped, self.states)
+        return _unpickle, (self.code, self.columns, *pack_values(self.values), self.states)
 
     @property
     def transforms(self) -> list[Any]:
@@ -153,8 +151,7 @@ def _unpickle(
     others: dict[str, Any],
     states: list[dict[str, Any]],
 ) -> Expression:
-    values = {name: patsy_names()[own] if own else others[name] for name, own in known.items()}
-    return Expression.restore(code, columns, values, states)
+    return Expression.restore(code, columns, unpack_values(known, others), states)
 
 
 def _check_caret(code: str) -> None:

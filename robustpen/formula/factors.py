@@ -19,9 +19,10 @@ from robustpen.data.rows import MissingRows, index_mismatch
 from robustpen.formula.contrasts import Contrasts
 from robustpen.formula.expressions import Expression
 from robustpen.formula.formula_data import FormulaData, plain
+from robustpen.formula.namespaces import patsy_names
 from robustpen.formula.products import BasisBlock, Categories
 from robustpen.formula.transforms import NoCompleteRows
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 
 @dataclass
@@ -70,9 +71,6 @@ class FactorValues:
 
     def find_levels(self) -> tuple[Hashable, ...]:
         """Those given to ``C`` or declared by the dtype, or else the sorted values."""
-        with keeping_filters():
-            from patsy.util import SortAnythingKey
-
         if self.levels is not None:
             check_expansion(operator.length_hint(self.levels))
             levels = [v.item() if isinstance(v, np.generic) else v for v in self.levels]
@@ -83,7 +81,8 @@ class FactorValues:
             return tuple(self.values.cat.categories)
         if kind(self.values) == "boolean":
             return (False, True)
-        return tuple(sorted(_factorize(self.name, self.values)[1], key=SortAnythingKey))
+        key = imported("patsy.util").SortAnythingKey
+        return tuple(sorted(_factorize(self.name, self.values)[1], key=key))
 
 
 def _per_row(name: str, result: Any, table: FormulaData) -> Any:
@@ -161,10 +160,7 @@ class Factor:
                 return FactorValues(self.name, pd.Series(np.nan, table.frame.index))
             return FactorValues(self.name, np.full((len(table), self.width), np.nan))
         if self.levels is not None and np.ndim(result) == 1:
-            with keeping_filters():
-                from patsy.builtins import C
-
-            result = C(result)
+            result = patsy_names()["C"](result)
         return FactorValues.of(self.name, result, table, gaps)
 
     def encode(self, reading: FactorValues) -> BasisBlock:

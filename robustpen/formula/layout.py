@@ -15,6 +15,7 @@ from robustpen.formula.contrasts import code_levels, side_by_side
 from robustpen.formula.expressions import Expression
 from robustpen.formula.factors import Factor, FactorValues
 from robustpen.formula.terms import Term
+from robustpen.formula.variables import Variables
 from robustpen.warning_filters import keeping_filters
 
 #: A factor, and whether its categories are coded at full rank.
@@ -36,8 +37,7 @@ class Layout:
         intercept: bool,
         plain: list[int],
         readings: Mapping[int, FactorValues],
-        sources: Mapping[int, Hashable | Expression],
-        spellings: Mapping[int, Hashable],
+        variables: Variables,
     ) -> None:
         self.levels = {f: r.find_levels() for f, r in readings.items() if r.categorical}
         self.widths = {f: r.values.shape[1] for f, r in readings.items() if not r.categorical}
@@ -45,7 +45,7 @@ class Layout:
         check_expansion(sum(self._count(parts) if parts else 1 for _, parts in blocks))
 
         self.plain = {f: j for j, f in enumerate(plain)}
-        self.spellings = spellings
+        self.spellings, sources = variables.spellings, variables.sources
         #: For each part that is not plain, the basis position and the name of each column.
         self.pieces: dict[Part, list[tuple[int, Hashable]]] = {}
         self.size = len(plain)

@@ -16,7 +16,7 @@ import numpy as np
 
 from robustpen.data.messages import nearest, show
 from robustpen.formula.formula_data import FormulaData
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 ABSENT: Any = object()
 
@@ -32,15 +32,27 @@ def caller_namespace(depth: int) -> Mapping[str, Any]:
 @cache
 def patsy_names() -> dict[str, Any]:
     """The functions and contrasts that every patsy formula can use."""
-    with keeping_filters():
-        import patsy.builtins
-
-    return {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+    module = imported("patsy.builtins")
+    return {name: getattr(module, name) for name in module.__all__}
 
 
 def patsy_name(value: Any) -> str | None:
     """What patsy calls this value, if it is one of patsy's."""
     return next((name for name, known in patsy_names().items() if value is known), None)
+
+
+def pack_values(values: Mapping[str, Any]) -> tuple[dict[str, str], Any]:
+    """Prepare outside values for pickling. patsy's go by name: a copy would not be known as its."""
+    known = {name: own for name, value in values.items() if (own := patsy_name(value))}
+    others = {name: value for name, value in values.items() if name not in known}
+    # The wrapper carries lambdas and local functions by value, and unpickles as the dict.
+    return known, imported("joblib").wrap_non_picklable_objects(others, keep_wrapper=False)
+
+
+def unpack_values(known: Mapping[str, str | None], others: Any) -> dict[str, Any]:
+    """The inverse of :func:`pack_values`."""
+    # copy.copy passes the wrapper itself, which passes on methods but not operators.
+    return dict(others.items()) | {name: patsy_names()[own] for name, own in known.items() if own}
 
 
 def unknown_name(name: Hashable, labels: Sequence[Hashable]) -> ValueError:

@@ -14,7 +14,7 @@ from robustpen.data.limits import check_memory, check_sparse_memory
 from robustpen.data.matrices import Matrix, real_matrix, surely_finite
 from robustpen.data.new_rows import Gap
 from robustpen.formula.contrasts import Contrasts
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 #: A design is sparse from this many cells, if at most this share of them is nonzero. On tall
 #: designs, sparse fits were the faster up to 15%, and took 1.1 to 1.7 times as long at 25%. From
@@ -50,9 +50,7 @@ class Categories:
 
     def sparse(self) -> Any:
         """The columns as a sparse matrix, with nothing in the rows that are missing."""
-        with keeping_filters():
-            from scipy import sparse
-
+        sparse = imported("scipy.sparse")
         rows = np.flatnonzero(self.codes >= 0)
         shape = (len(self.codes), self.contrasts.shape[0])
         dummies = sparse.csc_array((np.ones(len(rows)), (rows, self.codes[rows])), shape=shape)
@@ -123,9 +121,7 @@ def _dense_product(blocks: list[np.ndarray], recipe: np.ndarray) -> np.ndarray:
 
 def _sparse_product(blocks: Sequence[BasisBlock], recipe: np.ndarray) -> Matrix:
     """A product is zero wherever its emptiest basis column is, so only the other rows are read."""
-    with keeping_filters():
-        from scipy import sparse
-
+    sparse = imported("scipy.sparse")
     padded = [*blocks, np.ones((blocks[0].shape[0], 1))]
     parts = [b.sparse() if isinstance(b, Categories) else sparse.csc_array(b) for b in padded]
     basis = real_matrix(sparse.hstack(parts, format="csc"), "the design")

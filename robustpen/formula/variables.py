@@ -61,6 +61,8 @@ class Variables:
         except RecursionError:
             raise ValueError("the formula is nested too deeply") from None
         self.lost_powers = expander.lost_powers
+        #: The factors that are left in the terms.
+        self.used = list(dict.fromkeys(f for term in self.sum.terms.values() for f in term))
 
     def code_of(self, f: int) -> str:
         """How a factor is written inside other code."""

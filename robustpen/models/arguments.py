@@ -158,7 +158,7 @@ def make_start(design: Design, start_params: Any) -> Coefficients:
             elif first:
                 start_params[0] = named[name]
             else:
-                raise design.columns.unknown("start_params", name)
+                raise ValueError(f"start_params names {name!r}, but the model has no intercept")
     values = real_vector(start_params, "start_params")
     wanted = first + design.X.shape[1]
     if len(values) != wanted:

@@ -54,10 +54,8 @@ def packed(document: Mapping[str, Any], arrays: Mapping[str, np.ndarray], versio
         text = json.dumps({"format": FORMAT, "version": version, **document}, allow_nan=False)
         archive.writestr(zipfile.ZipInfo(DOCUMENT), text, zipfile.ZIP_DEFLATED)
         for name, array in arrays.items():
-            stored, member = (
-                np.ascontiguousarray(array, _STORED_TYPES[array.dtype.kind]),
-                io.BytesIO(),
-            )
+            stored = np.ascontiguousarray(array, _STORED_TYPES[array.dtype.kind])
+            member = io.BytesIO()
             np.lib.format.write_array(member, stored, (1, 0), allow_pickle=False)
             archive.writestr(
                 zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED, 1

@@ -35,10 +35,10 @@ def decode_contrasts(saved: Fields, factors: Sequence[Factor], held_sparse: Sequ
     for factor, sparse in zip(factors, held_sparse, strict=True):
         if factor.levels is not None:
             groups[sparse].append(factor)
-    _decode_dense(saved.array("contrasts", "f"), groups[False])
+    _decode_dense(saved.finite("contrasts"), groups[False])
     if groups[True]:
         cells = saved.array("sparse_cells", "i")
-        _decode_sparse(cells, saved.array("sparse_values", "f", len(cells)), groups[True])
+        _decode_sparse(cells, saved.finite("sparse_values", len(cells)), groups[True])
 
 
 def _shape(factor: Factor) -> tuple[int, int]:
@@ -46,7 +46,6 @@ def _shape(factor: Factor) -> tuple[int, int]:
 
 
 def _decode_dense(values: np.ndarray, factors: list[Factor]) -> None:
-    require(np.isfinite(values).all(), "the contrasts are not finite")
     start = 0
     for factor in factors:
         height, width = _shape(factor)
@@ -57,7 +56,6 @@ def _decode_dense(values: np.ndarray, factors: list[Factor]) -> None:
 
 
 def _decode_sparse(cells: np.ndarray, values: np.ndarray, factors: list[Factor]) -> None:
-    require(np.isfinite(values).all(), "the sparse contrasts are not finite")
     size = sum(height * width for height, width in map(_shape, factors))
     require(((cells >= 0) & (cells < size)).all(), "a sparse contrast is out of range")
     require((np.diff(cells) > 0).all(), "the sparse contrasts are out of order")

@@ -15,14 +15,13 @@ from robustpen.data.matrices import is_sparse
 from robustpen.formula.encoder import FormulaEncoder
 from robustpen.formula.expressions import Expression
 from robustpen.formula.factors import Factor
+from robustpen.storage.archive import Arrays
 from robustpen.storage.contrast_arrays import decode_contrasts, encode_contrasts
 from robustpen.storage.fields import Damage, Fields, decoding, require
 from robustpen.storage.labels import decode_labels, decode_value, encode_labels, encode_value
 from robustpen.storage.loaded_formula.confined import ConfinedExpression, attribute_names
 from robustpen.storage.loaded_formula.grants import Refusal, describe
 from robustpen.storage.patsy_state import encode_state
-
-Arrays = dict[str, np.ndarray]
 
 #: The solvers number the columns with C ints.
 _MAX_WIDTH = 2**31 - 1
@@ -115,8 +114,7 @@ def decode_encoder(
 def _array_encoder(saved: Fields) -> ArrayEncoder:
     width, labels = saved.count("width", 0, _MAX_WIDTH), saved.value("labels", dict, optional=True)
     require(width * _BYTES_PER_COLUMN < memory(), f"{width:,} columns do not fit in memory")
-    ones = _ones(saved)
-    require((ones < width).all(), "a column of ones is out of range")
+    ones = _positions(saved, "ones", width, "a column of ones")
     order = _column_labels(saved.value("order", dict), width) if "order" in saved.values else None
     labels = None if labels is None else _column_labels(labels, width)
     return ArrayEncoder(width, labels, ones, order)
@@ -129,17 +127,17 @@ def _column_labels(state: dict[str, Any], count: int) -> pd.Index:
     return labels
 
 
-def _ones(saved: Fields) -> np.ndarray:
-    ones = saved.value("ones", list)
-    sound = all(type(j) is int and 0 <= j < _MAX_WIDTH for j in ones)
-    require(sound, "a column of ones is out of range")
-    return np.array(sorted(set(ones)), dtype=np.intp)
+def _positions(saved: Fields, name: str, count: int, what: str) -> np.ndarray:
+    positions = saved.value(name, list)
+    require(all(type(j) is int and 0 <= j < count for j in positions), f"{what} is out of range")
+    return np.array(sorted(set(positions)), dtype=np.intp)
 
 
 def _formula_encoder(saved: Fields, namespace: Mapping[str, Any]) -> FormulaEncoder:
     recipe = saved.array("recipe", "i", ndim=2)
     require(recipe.shape[1] > 0, "the recipe is empty")
-    labels, ones = _column_labels(saved.value("labels", dict), len(recipe)), _ones(saved)
+    labels = _column_labels(saved.value("labels", dict), len(recipe))
+    ones = _positions(saved, "ones", _MAX_WIDTH, "a column of ones")
     plain = decode_labels(saved.value("plain", dict))
     states = [Fields(state, {}, "a factor's ") for state in saved.value("factors", list)]
     factors = [_factor(state, namespace) for state in states]
@@ -159,11 +157,9 @@ def _factor(saved: Fields, namespace: Mapping[str, Any]) -> Factor:
         require(isinstance(levels, (tuple, list)), "the levels are not a list")
         require(len(set(levels)) == len(levels), "a level is listed twice")
         levels = tuple(levels)
-    positions = saved.value("empty", list) if "empty" in saved.values else []
-    known = levels or ()
-    sound = all(type(i) is int and 0 <= i < len(known) for i in positions)
-    require(sound, "a level without rows is out of range")
-    empty = tuple(known[i] for i in sorted(set(positions)))
+    known, empty = levels or (), tuple[Any, ...]()
+    if "empty" in saved.values:
+        empty = tuple(known[i] for i in _positions(saved, "empty", len(known), "an empty level"))
     if "column" in saved.values:
         label = decode_value(saved.values["column"])
         hash(label)

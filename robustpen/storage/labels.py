@@ -106,12 +106,7 @@ _TYPES: list[tuple[str, type, Callable[[Any], Any], Callable[[Any], Any]]] = [
     ("dict", dict, lambda d: _encode_all(d.items()), lambda parts: dict(_decode_all(parts))),
     ("set", set, lambda s: _encode_all(sorted(s, key=repr)), lambda parts: set(_decode_all(parts))),
     ("index", pd.Index, lambda i: encode_labels(i), lambda parts: _inner_labels(parts)),
-    (
-        "series",
-        pd.Series,
-        lambda s: [_encode_all(s.tolist()), encode_labels(s.index)],
-        _series,
-    ),
+    ("series", pd.Series, lambda s: [_encode_all(s.tolist()), encode_labels(s.index)], _series),
     ("array", np.ndarray, _array_parts, _array),
     ("timestamp", pd.Timestamp, lambda t: [t.isoformat(), _zone(t.tz)], _timestamp),
     ("datetime", dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),

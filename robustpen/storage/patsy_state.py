@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from robustpen.formula.namespaces import patsy_names
 from robustpen.formula.transforms import MAX_SPLINE_DEGREE
 from robustpen.storage.labels import decode_value, encode_value
-from robustpen.warning_filters import keeping_filters
 
 #: patsy makes square matrices with a row for each knot or constrained column: 130 MB at this size.
 MAX_BASIS = 4096
@@ -27,10 +27,7 @@ ATTRIBUTES = {
 
 def _kind(function: Any) -> str:
     """patsy's name for a stateful transform, or ``"custom"``."""
-    with keeping_filters():
-        import patsy
-
-    return next((name for name in ATTRIBUTES if getattr(patsy, name) is function), "custom")
+    return next((name for name in ATTRIBUTES if patsy_names()[name] is function), "custom")
 
 
 def encode_state(function: Any, state: dict[str, Any]) -> dict[str, Any]:

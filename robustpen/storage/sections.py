@@ -274,11 +274,10 @@ def _rows_section(observed: Observed) -> Section:
 
 def _observed(saved: Fields, about: Description) -> Observed:
     n = len(about.index)
-    y, weights = saved.array("response", "f", n), None
-    require(np.isfinite(y).all(), "the response is not finite")
+    y, weights = saved.finite("response", n), None
     if about.weighted:
-        weights = saved.array("weights", "f", n)
-        require((np.isfinite(weights) & (weights >= 0)).all(), "a weight is out of range")
+        weights = saved.finite("weights", n)
+        require((weights >= 0).all(), "a weight is out of range")
     used = n if weights is None else np.count_nonzero(weights)
     require(used == about.nobs, "nobs is not the number of rows with positive weight")
     # A row without weight may hold values whose prediction overflows.
@@ -287,9 +286,8 @@ def _observed(saved: Fields, about: Description) -> Observed:
     require(np.isfinite(counted).all(), "a fitted value is not finite")
     kept = scale = var_weights = None
     if about.var_weights_mean is not None:
-        var_weights = saved.array("var_weights", "f", n)
-        in_range = np.isfinite(var_weights) & (var_weights > 0)
-        require(in_range.all(), "a variance weight is out of range")
+        var_weights = saved.finite("var_weights", n)
+        require((var_weights > 0).all(), "a variance weight is out of range")
     if about.loss.high_breakdown:
         kept, scale = saved.array("kept", "f", n), saved.number("scale")
         require(((kept >= 0) & (kept <= 1)).all() and scale >= 0, "kept or scale is out of range")

@@ -63,7 +63,7 @@ def test_genes_are_screened_by_correlation(keratin):
 
 @pytest.mark.parametrize(
     ("protein", "n_genes", "message"),
-    [(None, 300, "so name one"), ("KRT18", 0, "at least 1"), ("KRT18", 30_000, "at most 22283")],
+    [(None, 300, "so name one"), ("KRT18", 0, "at least 1"), ("KRT18", 30_000, "at most 22,283")],
 )
 def test_a_bad_number_of_genes(protein, n_genes, message):
     with pytest.raises(ValueError, match=message):

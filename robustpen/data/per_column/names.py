@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from robustpen.caching import cached_property
 from robustpen.data.frames import check_unique, to_pandas
@@ -72,7 +73,7 @@ class ColumnNames:
         """
         groups, found = self._by_group(), list[int]()
         for name in self.listed(given):
-            if not _hashable(name) or (name not in self.known and name != "Intercept"):
+            if not self._has(name):
                 advice = nearest(name, dict.fromkeys([*self.known, *["Intercept"] * intercept]))
                 raise ValueError(f"columns holds the unknown {show(name)}{advice}")
             by_group = name in groups and name not in self.encoder.names
@@ -82,13 +83,18 @@ class ColumnNames:
             found += own or [-1]
         return np.array(list(dict.fromkeys(found)), dtype=np.intp)
 
-    def unknown(self, option: str, name: object) -> ValueError:
-        """Return the error for a name that is not in the model."""
-        kinds = "column or term" if self.groups is None else "column, term or group"
-        return ValueError(
-            f"{option} names {show(name)}, which is not a {kinds} of the model"
-            + nearest(name, self.known)
-        )
+    def _has(self, name: Any) -> bool:
+        return is_hashable(name) and (name in self.known or name == "Intercept")
+
+    def find(self, option: str, name: Any) -> Sequence[int]:
+        """Return the slopes that a name stands for; the intercept has none."""
+        if not self._has(name):
+            kinds = "column or term" if self.groups is None else "column, term or group"
+            raise ValueError(
+                f"{option} names {show(name)}, which is not a {kinds} of the model"
+                + nearest(name, self.known)
+            )
+        return self.known.get(name, ())
 
     def positions(self, option: str, given: Any) -> np.ndarray:
         """Return the slopes that one name or several stand for: each once, in the order named."""
@@ -97,23 +103,18 @@ class ColumnNames:
 
     def widest_first(self, option: str, names: Iterable[Hashable]) -> list[Hashable]:
         """Check the keys of a dict, and order them so that a column overrides its term or group."""
-        for name in names:
-            if name not in self.known and name != "Intercept":
-                raise self.unknown(option, name)
-        return sorted(names, key=lambda name: -len(self.known.get(name, ())))
+        return sorted(names, key=lambda name: -len(self.find(option, name)))
 
     def listed(self, given: Any) -> list[Any]:
         """Return one name, or several, as a list. A tuple may be the name of a column."""
         single = isinstance(given, (str, bytes)) or not isinstance(given, Iterable)
-        if single or (isinstance(given, tuple) and _hashable(given) and given in self.known):
+        if single or (isinstance(given, tuple) and is_hashable(given) and given in self.known):
             return [given]
         return list(given)
 
     def columns_of(self, option: str, name: Any) -> Sequence[int]:
         """Return the slopes that a name stands for, which are at least one."""
-        if not _hashable(name) or (name not in self.known and name != "Intercept"):
-            raise self.unknown(option, name)
-        if not self.known.get(name):
+        if not self.find(option, name):
             raise ValueError(f"{option} names {show(name)}, which is the intercept, not a slope")
         return self.known[name]
 
@@ -146,9 +147,7 @@ class ColumnNames:
         check_unique(given.index, option)
         found, spare = {}, []
         for name, value in given.items():
-            if name not in self.known and name != "Intercept":
-                raise self.unknown(option, name)
-            if not self.known.get(name):
+            if not self.find(option, name):
                 spare.append(value)
             for j in self.known.get(name, ()):
                 if j in found:
@@ -160,7 +159,3 @@ class ColumnNames:
                 f"{option} has no value for {listing(self.encoder.names[absent].tolist())}"
             )
         return [found[j] for j in range(self.encoder.n_columns)], spare
-
-
-def _hashable(name: object) -> bool:
-    return bool(pd.api.types.is_hashable(name))

@@ -15,21 +15,14 @@ from robustpen.data.per_column.names import ColumnNames
 
 def penalty_factors(given: Any, columns: ColumnNames) -> np.ndarray:
     """One factor for each design column. An array may also cover the columns of ones."""
-    n_columns, ones = columns.encoder.n_columns, columns.encoder.ones
     if given is None:
-        return np.ones(n_columns)
+        return np.ones(columns.encoder.n_columns)
     if isinstance(given, Mapping):
         return _by_name(given, columns)
     if columns.is_by_name(given):
         return _by_name(given.to_dict(), columns)
-    factors = real_vector(given, "penalty_factor")
-    if len(factors) == n_columns + ones.size:
-        factors = np.delete(factors, ones)
-    elif len(factors) != n_columns:
-        raise ValueError(
-            f"penalty_factor has length {len(factors)}, but the design has "
-            f"{n_columns + ones.size} columns; give one for each, or a dict by name"
-        )
+    values = real_vector(given, "penalty_factor")
+    factors = np.array(columns.one_each("penalty_factor", values, "a dict by name")[0], dtype=float)
     if not (np.isfinite(factors) & (factors >= 0)).all():
         raise ValueError("penalty_factor must be finite and not negative")
     return factors

@@ -7,23 +7,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_bool
 
 from robustpen.data.messages import show
 from robustpen.data.per_column.names import ColumnNames
-from robustpen.data.per_column.penalty_groups import PenaltyGroups
 
 _FORMS = "True, a list of column or term names, or a mask of True and False"
 
 
-def positive_mask(
-    given: Any, columns: ColumnNames, groups: PenaltyGroups | None
-) -> np.ndarray | None:
+def positive_mask(given: Any, columns: ColumnNames) -> np.ndarray | None:
     """Return which slopes are held at 0 or above; None if none is."""
-    if given is None or (_is_flag(given) and not given):
+    if given is None or (is_bool(given) and not given):
         return None
     mask = (
-        np.ones(columns.encoder.n_columns, dtype=bool) if _is_flag(given) else _some(given, columns)
+        np.ones(columns.encoder.n_columns, dtype=bool) if is_bool(given) else _some(given, columns)
     )
+    groups = columns.groups
     if groups is not None and (shared := mask & (groups.sizes[groups.ids] > 1)).any():
         j = int(shared.argmax())
         raise ValueError(
@@ -34,16 +33,12 @@ def positive_mask(
     return mask if mask.any() else None
 
 
-def _is_flag(value: object) -> bool:
-    return isinstance(value, (bool, np.bool_))
-
-
 def _some(given: Any, columns: ColumnNames) -> np.ndarray:
     flat = isinstance(given, Iterable) and getattr(given, "ndim", 1) == 1
     if not flat or isinstance(given, Mapping):
         raise TypeError(f"positive must be {_FORMS}, not {show(given)}")
     entries = columns.listed(given)
-    if entries and all(map(_is_flag, entries)):
+    if entries and all(map(is_bool, entries)):
         flags = given if isinstance(given, pd.Series) else entries
         marked, of_ones = columns.one_each("positive", flags, "a list of names")
         if any(of_ones):
@@ -56,7 +51,7 @@ def _some(given: Any, columns: ColumnNames) -> np.ndarray:
     binary = all(
         isinstance(entry, (int, float, np.number)) and entry in (0, 1) for entry in entries
     )
-    if any(map(_is_flag, entries)) or (binary and len(set(entries)) < len(entries)):
+    if any(map(is_bool, entries)) or (binary and len(set(entries)) < len(entries)):
         raise TypeError(f"positive must be {_FORMS}, not {show(given)}")
     mask = np.zeros(columns.encoder.n_columns, dtype=bool)
     mask[columns.positions("positive", entries)] = True

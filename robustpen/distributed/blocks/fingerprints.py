@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 # So many rows and columns, evenly spaced, stand for a block.
-_ROWS = 32
-_COLUMNS = 8
+_SAMPLED_SHAPE = (32, 8)
 # Values that Dask computes afresh may differ by this share, through the order of their sums.
 _SAME = 1e-5
 # Labels and text are hashed to whole numbers below this, which that share keeps apart.
@@ -20,7 +19,7 @@ def fingerprint(block: Any) -> np.ndarray:
     """Return a few entries of an array, a CSR matrix or a partition, as numbers."""
     rows, columns = (
         np.linspace(0, size - 1, min(size, most)).astype(int)
-        for size, most in zip(block.shape, (_ROWS, _COLUMNS), strict=True)
+        for size, most in zip(block.shape, _SAMPLED_SHAPE, strict=True)
     )
     if not isinstance(block, pd.DataFrame):
         part = block[rows][:, columns] if hasattr(block, "tocsr") else block[np.ix_(rows, columns)]

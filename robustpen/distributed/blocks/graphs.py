@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from robustpen.parallel.blas import single_blas_thread
-from robustpen.warning_filters import ignoring, keeping_filters
+from robustpen.warning_filters import ignoring, imported, keeping_filters
 
 #: A ``dask.delayed`` value.
 Lazy: TypeAlias = Any
@@ -20,13 +20,6 @@ _FAN_IN = 4
 # Dask's advice that does not apply: vectors of length n do have to travel with the graph, and a
 # Series is computed beside the blocks so that one pass reads both.
 _ADVICE = "Sending large graph|Computing mixed collections"
-
-
-def _dask() -> Any:
-    with keeping_filters():
-        import dask
-
-    return dask
 
 
 class _Opaque:
@@ -43,7 +36,7 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 def task(function: Callable[..., Any], *arguments: Any) -> Lazy:
     """Return a call to be made on a worker. Arguments are lazy values, or are passed whole."""
-    dask = _dask()
+    dask = imported("dask")
     given = [each if dask.is_dask_collection(each) else _Opaque(each) for each in arguments]
     key = f"{function.__name__.strip('_')}-{uuid.uuid4().hex}"
     return dask.delayed(partial(_call, function), name="call")(*given, dask_key_name=key)
@@ -62,7 +55,7 @@ def constant(value: Any) -> Lazy:
 def published(values: list[list[Lazy]]) -> Iterator[list[list[Lazy]]]:
     """Send constants for several passes to use. Unlike scattered data, they outlive a worker."""
     with keeping_filters(), ignoring(UserWarning, _ADVICE):
-        [sent] = _dask().persist(values)
+        [sent] = imported("dask").persist(values)
     try:
         yield sent
     finally:
@@ -92,4 +85,4 @@ def added(first: Any, *others: Any) -> Any:
 def compute(values: Sequence[Any]) -> list[Any]:
     """Make one pass on the current scheduler: a block that several values need is read once."""
     with keeping_filters(), ignoring(UserWarning, _ADVICE):
-        return list(_dask().compute(*values, traverse=False))
+        return list(imported("dask").compute(*values, traverse=False))

@@ -15,13 +15,13 @@ from robustpen.data.limits import check_memory
 from robustpen.data.matrices import is_sparse
 from robustpen.distributed.blocks.graphs import Lazy, added, compute, constant, merged, task
 from robustpen.solvers.solutions import LazyMatrix, Solutions, SparseRows, offsets
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # Blocks become float64 this many entries at a time, 2 MB, which stay in the cache.
 _TILE_ENTRIES = 262_144
 # Matrix products are slow on fewer rows than this.
 _FEWEST_TILE_ROWS = 256
-# To have those rows, a wide tile may take up to 32 MB.
+# To have that many rows, a wide tile may grow to this many entries, 32 MB.
 _LARGEST_TILE = 4_000_000
 # A task that needs whole rows takes blocks of this many bytes at most, where it takes several.
 _STRIP_BYTES = 128e6
@@ -159,11 +159,8 @@ class BlockMatrix(LazyMatrix):
         return f"<{self.shape[0]:,} x {self.shape[1]:,} matrix in Dask blocks>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        with keeping_filters():
-            import cloudpickle
-
         # Dask's graphs hold local functions, which plain pickle refuses.
-        return _unpickle, (cloudpickle.dumps(vars(self)),)
+        return _unpickle, (imported("cloudpickle").dumps(vars(self)),)
 
 
 def _unpickle(fields: bytes) -> BlockMatrix:

@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from robustpen.data import matrices
-from robustpen.data.arrays import (
-    ArrayEncoder,
-    check_no_names,
-    from_arrays,
-    matched_rows,
-    per_row_vectors,
-    response_name,
-)
+from robustpen.data.arrays import ArrayEncoder, Response, check_no_names, column_name, from_arrays
 from robustpen.data.dask_order import is_dask_frame
-from robustpen.data.design import Design, DesignOptions, assemble
-from robustpen.data.frames import own_index, to_pandas
-from robustpen.data.messages import show
+from robustpen.data.design import Design, DesignOptions
 from robustpen.data.rows import MissingRows
 from robustpen.distributed.blocks.fingerprints import fingerprint, unchanged
 from robustpen.distributed.blocks.graphs import Lazy, task
@@ -146,38 +137,16 @@ def _matrix(
 
 def _design(X: BlockMatrix, scans: list[list[_Scan]], endog: Any, options: DesignOptions) -> Design:
     n, width = X.shape
-    y = matrices.real_vector(to_pandas(endog), "endog (the response)")
-    rows = matched_rows(len(y), n, {"endog": own_index(endog)})
-    per_row = per_row_vectors(options, rows)
-    screen = MissingRows(rows.index, options.missing or "raise")
-    screen.numbers(y, lambda _: "endog (the response)")
-    _screen_blocks(screen, X, scans)
-    screen.vectors(per_row)
-    rows, kept = screen.complete(rows)
-    if kept is not None:
-        X, y = X.part(kept), y[kept]
-        per_row = {name: values[kept] for name, values in per_row.items()}
+    response = Response(endog, options)
+    kept = response.keep_complete(n, None, partial(_screen_blocks, X, scans))
+    X = X if kept is None else X.part(kept)
     not_ones = np.sum([np.concatenate([scan.not_ones for scan in own]) for own in scans], axis=0)
-    encoder = ArrayEncoder(width, None, _columns_of_ones(X, not_ones, n - len(y)))
-    design = assemble(
-        X.part(columns=np.delete(np.arange(width), encoder.ones)),
-        y,
-        per_row,
-        options=options,
-        intercept=options.fit_intercept,
-        encoder=encoder,
-        rows=rows,
-        n_dropped=n - len(y),
-        response=response_name(to_pandas(endog)),
-    )
-    return design if encoder.n_columns else replace(design, X=np.zeros((len(y), 0)))
+    encoder = ArrayEncoder(width, None, _columns_of_ones(X, not_ones, response.rows.n_dropped))
+    slopes = X.part(columns=np.delete(np.arange(width), encoder.ones))
+    return response.design(slopes if encoder.n_columns else np.zeros((len(X), 0)), encoder)
 
 
-def _name(first: int) -> Callable[[int], str]:
-    return lambda j: f"exog column {show(f'x{first + j + 1}')}"
-
-
-def _screen_blocks(screen: MissingRows, X: BlockMatrix, scans: list[list[_Scan]]) -> None:
+def _screen_blocks(X: BlockMatrix, scans: list[list[_Scan]], screen: MissingRows) -> None:
     """Raise the error that the first bad value gets in memory, or note the rows with gaps."""
     placed = [
         (down.start, across.start, scan)
@@ -189,13 +158,13 @@ def _screen_blocks(screen: MissingRows, X: BlockMatrix, scans: list[list[_Scan]]
         if found:
             row, column, value = min(found)
             alone = MissingRows(pd.Index(screen.index[[row]]), screen.missing)
-            alone.numbers(np.array([value]), _name(column))
+            alone.vectors({column_name(None, column): np.array([value])})
     if found:
         gaps, counts = np.zeros(X.shape[0], dtype=bool), np.zeros(X.shape[1], dtype=np.int64)
         for row, column, scan in placed:
             gaps[row + scan.gaps] = True
             counts[column : column + len(scan.gap_counts)] += scan.gap_counts
-        screen.add(gaps, counts, _name(0))
+        screen.add(gaps, counts, partial(column_name, None))
 
 
 def _columns_of_ones(X: BlockMatrix, not_ones: np.ndarray, n_dropped: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robustpen.data import column_checks, matrices
+from robustpen.data import column_checks
 from robustpen.data.dask_order import is_dask_frame, shuffles, unpaired
 from robustpen.data.design import Design, DesignOptions, check_weights
 from robustpen.data.frames import check_unique, real_columns
@@ -102,23 +102,13 @@ class _BlockBuilder:
         rows = rows or Rows(joined([part.labels for part in parts]), labelled=True)
         y, (rows, kept) = np.concatenate([part.y for part in parts]), _complete_rows(parts, rows)
         w = None if self.options.weights is None else np.concatenate([p.weights for p in parts])
-        n_chosen = len(y)
         if kept is not None:
             y, w = y[kept], None if w is None else w[kept]
         if w is not None:
             check_weights(w, rows.index)
         design = self._design_of(witnesses, recipe, len(y))
-        design = replace(
-            design,
-            X=_matrix(paired.parts, design.encoder, chosen, parts, budget),
-            y=y,
-            weights=w,
-            index=rows.index,
-            rows=rows,
-            n_dropped=n_chosen - len(y),
-            nobs=len(y) if w is None else int(np.count_nonzero(w)),
-        )
-        return paired.marked(design)
+        X = _matrix(paired.parts, design.encoder, chosen, parts, budget)
+        return paired.marked(replace(design, X=X, y=y, weights=w, rows=rows))
 
     def _recipe(self) -> Recipe:
         """Settle the formula's names on the table's columns, without reading any row."""
@@ -129,7 +119,7 @@ class _BlockBuilder:
         # The witnesses go the usual way, and will give each warning once.
         with ignoring(UserWarning, "'&' in"):
             variables = Variables(self.formula, table, self.namespace, [weights] * self.named)
-        used = dict.fromkeys(itertools.chain.from_iterable(variables.sum.terms.values()))
+        used = variables.used
         plain = [f for f in used if f < len(table.kinds) and table.kinds[f] in "iuf"]
         recipe = Recipe(
             variables.response_name,
@@ -206,8 +196,7 @@ def _chosen_rows(paired: PairedRows) -> tuple[Rows | None, list, list]:
     chosen = [own - start for own, start in zip(np.split(positions, cuts), starts, strict=False)]
     if given is None:
         return rows, chosen, unset
-    weights = matrices.real_vector(given, "weights")[rows.locate("weights", given)]
-    return rows, unset if subset is None else chosen, np.split(weights, cuts)
+    return rows, unset if subset is None else chosen, np.split(rows.numbers("weights", given), cuts)
 
 
 def _survey(

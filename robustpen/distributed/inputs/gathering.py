@@ -16,7 +16,7 @@ from robustpen.data.limits import check_memory
 from robustpen.data.rows import index_mismatch
 from robustpen.distributed.blocks.graphs import Lazy, compute, task
 from robustpen.distributed.blocks.matrix import ONLY_GATHERED
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported, keeping_filters
 
 
 def check_gatherable(shape: tuple[int, int], cause: str) -> None:
@@ -97,9 +97,7 @@ def joined(labels: Sequence[pd.Index]) -> pd.Index:
 
 def concatenated(*partitions: Any) -> Any:
     """Return partitions as one table. Declared categories unite as in ``compute()``."""
-    with keeping_filters():
-        from dask.dataframe.dispatch import concat
-
+    concat = imported("dask.dataframe.dispatch").concat
     # An empty partition may have lost its dtypes.
     return concat([part for part in partitions if len(part)] or partitions[:1], uniform=True)
 

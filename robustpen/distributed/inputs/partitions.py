@@ -25,7 +25,7 @@ from robustpen.formula.encoder import FormulaEncoder
 from robustpen.formula.expressions import Expression
 from robustpen.formula.factors import FactorValues, read
 from robustpen.formula.formula_data import FormulaData, rows_of
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # This many rows of the first partition, and a row of each of this many, are witnesses too. Code
 # that looks at other rows gives them other values once they are put together.
@@ -151,13 +151,10 @@ def _shown(
 
 def merge_witnesses(*parts: Witnesses) -> Witnesses:
     """Keep the first row that shows each fact. Declared categories unite as in ``compute()``."""
-    with keeping_filters():
-        from dask.dataframe.dispatch import concat
-
     keys = [key for part in parts for key in part.keys]
     first = {key: row for row, key in reversed(list(enumerate(keys)))}
     at, some = np.array(sorted(first.values()), dtype=np.intp), [p for p in parts if p.keys]
-    frame = concat([part.frame for part in parts]).iloc[at]
+    frame = imported("dask.dataframe.dispatch").concat([part.frame for part in parts]).iloc[at]
     weights = np.concatenate([part.weights for part in parts])[at]
     names = some[0].values if some else ()
     values = {name: _stacked([part.values[name] for part in some])[at] for name in names}

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # Okabe and Ito's colours, which stay apart under each kind of colour blindness.
 BLUE = "#0072B2"
@@ -38,11 +38,9 @@ class Sheet(Figure):
 
     def show(self, warn: bool = True) -> None:
         """Hand the figure to pyplot, and show it."""
-        with keeping_filters():
-            from matplotlib import pyplot
-
+        pyplot = imported("matplotlib.pyplot")
         if self.canvas.manager is None:
-            pyplot.figure(FigureClass=lambda **_: self)  # type: ignore[arg-type]
+            pyplot.figure(FigureClass=lambda **_: self)
         pyplot.show()
 
 
@@ -89,6 +87,11 @@ def line_style(position: int) -> dict[str, Any]:
     """Return the colour and dashes of one of many lines."""
     turn, colour = divmod(position, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": ("-", "--", ":", "-.")[turn % 4]}
+
+
+def legend_above(ax: Axes, **spacing: float) -> None:
+    """Put a key of up to four entries in one row above the panel."""
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, **LEGEND | spacing)
 
 
 def say(ax: Axes, message: str) -> None:

@@ -16,8 +16,9 @@ from robustpen.fitting.records import Description
 from robustpen.results.plots import canvas
 from robustpen.results.plots.canvas import BLUE, GREY, RED
 
-#: With a residual beyond this many scales, the axis turns logarithmic outside ``_LINEAR``.
+#: With a residual beyond this many scales, the axis turns logarithmic.
 _FAR = 20.0
+#: Within this many scales it stays linear, so that the ordinary rows keep their shape.
 _LINEAR = 3.0
 
 

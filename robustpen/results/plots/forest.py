@@ -43,7 +43,7 @@ def plot_forest(
         where = ax.get_yaxis_transform()
         ax.text(0.01, place, "no interval", transform=where, va="center", size="small", color=GREY)
     if clear.any():
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, **canvas.LEGEND)
+        canvas.legend_above(ax)
     ax.set_yticks(places, [canvas.plain(name) for name in shown.index], fontsize="small")
     ax.tick_params(axis="y", length=0)
     ax.set_ylim(len(shown) - 0.4, -0.6)

@@ -50,14 +50,7 @@ def plot_outlier_map(table: pd.DataFrame, n_labels: int, given: Any) -> Figure:
         ax.set_xlim(0, distance.max() * 10 ** (decades / 10))
         ax.set_xlabel(f"Robust distance (log beyond {cutoff:.2g})")
     residual_axis(ax, resid)
-    ax.legend(
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=4,
-        columnspacing=0.8,
-        handletextpad=0.1,
-        **canvas.LEGEND,
-    )
+    canvas.legend_above(ax, columnspacing=0.8, handletextpad=0.1)
     # Rows that the fit rejects come first, and then the good leverage points.
     excess = np.where(np.abs(resid) > RESIDUAL_CUTOFF, np.abs(resid), -cutoff / (1 + distance))
     unusual = np.flatnonzero(kind != KINDS[0])

@@ -28,7 +28,7 @@ def plot_stability(
         ax.barh(places, negative, 0.7, left=positive, color=ORANGE, label="negative")
         if several.any():
             ax.barh(places[several], shown["frequency"][several], 0.7, color=GREY, label="group")
-        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, **canvas.LEGEND)
+        canvas.legend_above(ax)
     else:
         canvas.say(ax, "No resample selects any column")
     ax.set_yticks(places, [canvas.plain(name) for name in shown.index], fontsize="small")

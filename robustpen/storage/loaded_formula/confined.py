@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from robustpen.formula.expressions import Expression
-from robustpen.formula.namespaces import Scope, patsy_name, patsy_names
+from robustpen.formula.namespaces import Scope, pack_values, unpack_values
 from robustpen.storage.fields import Fields, require
 from robustpen.storage.labels import decode_value
 from robustpen.storage.loaded_formula import grants
@@ -16,7 +16,6 @@ from robustpen.storage.loaded_formula.interpreter import Interpreter
 from robustpen.storage.loaded_formula.sizes import Allowance, measure
 from robustpen.storage.loaded_formula.tree_checks import check_tree
 from robustpen.storage.patsy_state import decode_state
-from robustpen.warning_filters import keeping_filters
 
 #: Room for tens of thousands of listed categories, which Python still parses in a second.
 MAX_CODE_LENGTH = 1_000_000
@@ -68,21 +67,12 @@ class ConfinedExpression(Expression):
         return Interpreter(variables, self._handed_slots, allowance).value(self.tree.body)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        with keeping_filters():
-            from joblib import wrap_non_picklable_objects
-
-        # patsy's own functions go by name: a copy would no longer be known as patsy's.
-        known = {name: own for name, value in self._handed.items() if (own := patsy_name(value))}
-        others = {name: value for name, value in self._handed.items() if name not in known}
-        namespace = dict.fromkeys(self._attributes, True) | others
-        wrapped = wrap_non_picklable_objects(namespace, keep_wrapper=False)
-        return _unpickle, ({**self.saved, "width": self._width}, known, wrapped)
+        namespace = dict.fromkeys(self._attributes, True) | self._handed
+        return _unpickle, ({**self.saved, "width": self._width}, *pack_values(namespace))
 
 
 def _unpickle(saved: dict[str, Any], known: dict[str, str], others: Any) -> ConfinedExpression:
-    # copy.copy passes the wrapper itself, which passes on methods but not operators.
-    namespace = dict(others.items()) | {name: patsy_names()[own] for name, own in known.items()}
-    return ConfinedExpression(Fields(saved, {}), namespace)
+    return ConfinedExpression(Fields(saved, {}), unpack_values(known, others))
 
 
 def attribute_names(expression: Expression) -> set[str]:
