@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 from robustpen.fitting.fitted_path import TunedModel
@@ -26,12 +25,27 @@ def new_data(new: Any, exog: Any) -> Any:
     return exog if new is None else new
 
 
-class Summarised(ABC):
+class Summarised:
     """Anything that a notebook displays as its summary."""
 
-    @abstractmethod
     def summary(self, *, title: str | None = None) -> Summary:
-        """Return the tables that describe these results."""
+        """Return a statsmodels ``Summary`` of these results.
+
+        Parameters
+        ----------
+        title : str, optional
+            In place of the usual heading.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            The tables, which print as text and convert to HTML, LaTeX and CSV.
+        """
+        return self._report().titled(title)
+
+    def _report(self) -> Any:
+        """Return the ``Report``, whose module imports statsmodels and so must be left until now."""
+        raise NotImplementedError
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()

@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from robustpen.results.common import new_data
 from robustpen.results.fit import FitResults
 from robustpen.results.fit_collection import FitCollection
 from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
 
 class ComparisonResults(FitCollection):
     """Losses side by side, as returned by :func:`robustpen.compare`.
+
+    Its :meth:`summary` has the scores, and the coefficients side by side.
 
     Attributes
     ----------
@@ -78,42 +78,11 @@ class ComparisonResults(FitCollection):
         """The number of splits into training and test rows."""
         return len(self._held_out.index.unique("split"))
 
-    def predict(self, new: Any = None, *, exog: Any = None) -> pd.DataFrame:
-        """Return predictions for ``new``, or the fitted values, a column for each loss.
-
-        Parameters
-        ----------
-        new : DataFrame, array_like or sparse matrix, optional
-            As in :meth:`FitResults.predict`.
-        exog : DataFrame, array_like or sparse matrix, optional
-            The same, by statsmodels' name.
-
-        Returns
-        -------
-        DataFrame
-            The predictions, rows by losses.
-        """
-        new = new_data(new, exog)
-        return self._predictions(new)
-
-    def summary(self, *, title: str | None = None) -> Summary:
-        """Return a statsmodels ``Summary`` of the scores, and the coefficients side by side.
-
-        Parameters
-        ----------
-        title : str, optional
-            In place of the usual heading.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            The tables, which print as text and convert to HTML, LaTeX and CSV.
-        """
+    def _report(self) -> Any:
         with keeping_filters():
             from robustpen.results.summary.comparison import comparison_summary
 
-        report = comparison_summary(self._results, self._scores, self.n_splits, self._trim)
-        return report.titled(title)
+        return comparison_summary(self._results, self._scores, self.n_splits, self._trim)
 
     def plot(self, *, max_columns: int = 20, ax: Any = None) -> Figure:
         """Plot the held-out scores with their standard errors, and what each loss selects.

@@ -32,11 +32,17 @@ from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
+
+
+def _at_alpha(name: str, doc: str) -> Any:
+    return property(lambda self: getattr(self._solutions, name)[0].item(), doc=doc)
 
 
 class FitResults(FitStatistics):
     """A penalised fit at one alpha, as returned by ``fit`` and ``fit_cv``.
+
+    Its :meth:`summary` lists the selected coefficients. For standard errors and p-values, see
+    :meth:`inference`.
 
     Attributes
     ----------
@@ -112,6 +118,19 @@ class FitResults(FitStatistics):
     True
     """
 
+    alpha = _at_alpha("alphas", "The penalty weight.")
+    objective: float = _at_alpha("objective", "The mean loss plus the penalty.")
+    dual_gap: float = _at_alpha(
+        "dual_gap",
+        "A bound on the relative distance from the optimum; NaN for a redescending loss.",
+    )
+    kkt_violation: float = _at_alpha(
+        "kkt_violation",
+        "The worst violation of a column's optimality condition, relative to alpha.",
+    )
+    converged: bool = _at_alpha("converged", "Whether the certificate is within the tolerance.")
+    n_iter: int = _at_alpha("n_iter", "The solver's steps at this alpha.")
+
     def __init__(
         self,
         about: Description,
@@ -151,36 +170,6 @@ class FitResults(FitStatistics):
         """
         groups = self._about.units
         return groups.names[groups.among(self._solutions.slopes.indices)].tolist()
-
-    @property
-    def alpha(self) -> float:
-        """The penalty weight."""
-        return float(self._solutions.alphas[0])
-
-    @property
-    def objective(self) -> float:
-        """The mean loss plus the penalty."""
-        return float(self._solutions.objective[0])
-
-    @property
-    def dual_gap(self) -> float:
-        """A bound on the relative distance from the optimum; NaN for a redescending loss."""
-        return float(self._solutions.dual_gap[0])
-
-    @property
-    def kkt_violation(self) -> float:
-        """The worst violation of a column's optimality condition, relative to alpha."""
-        return float(self._solutions.kkt_violation[0])
-
-    @property
-    def converged(self) -> bool:
-        """Whether the certificate is within the tolerance."""
-        return bool(self._solutions.converged[0])
-
-    @property
-    def n_iter(self) -> int:
-        """The solver's steps at this alpha."""
-        return int(self._solutions.n_iter[0])
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -468,27 +457,12 @@ class FitResults(FitStatistics):
         bounds.insert(0, "fit", self.predict(new).to_numpy())
         return bounds
 
-    def summary(self, *, title: str | None = None) -> Summary:
-        """Return a statsmodels ``Summary`` of the fit and its selected coefficients.
-
-        For standard errors and p-values, see :meth:`inference`.
-
-        Parameters
-        ----------
-        title : str, optional
-            In place of the usual heading.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            The tables, which print as text and convert to HTML, LaTeX and CSV.
-        """
+    def _report(self) -> Any:
         with keeping_filters():
             from robustpen.results.summary.fit import fit_summary
 
         measures = self.scale, len(self.outliers()), self.rsquared
-        report = fit_summary(self._about, self._solutions, self._selection, *measures)
-        return report.titled(title)
+        return fit_summary(self._about, self._solutions, self._selection, *measures)
 
     def refit(self) -> Any:
         """Return unpenalised statsmodels results on the selected columns, for the same loss.

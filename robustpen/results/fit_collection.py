@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.distributed.prediction import predict
-from robustpen.results.common import Summarised
+from robustpen.results.common import Summarised, new_data
 from robustpen.results.fit import FitResults
 
 
@@ -34,8 +34,25 @@ class FitCollection(Summarised):
         """Whether the certificates of all fits in ``results`` are within their tolerance."""
         return all(fit.converged for fit in self._results.values())
 
-    def _predictions(self, new: Any) -> pd.DataFrame:
-        fits = list(self._results.values())
+    def predict(self, new: Any = None, *, exog: Any = None) -> pd.DataFrame:
+        """Return predictions for ``new``, or the fitted values, a column for each fit.
+
+        Across quantiles each row is sorted, so that they never cross; ``results[q].predict`` is
+        not. A row that lacks a value for any quantile cannot be sorted, and is NaN throughout.
+
+        Parameters
+        ----------
+        new : DataFrame, array_like or sparse matrix, optional
+            As in :meth:`FitResults.predict`.
+        exog : DataFrame, array_like or sparse matrix, optional
+            The same, by statsmodels' name.
+
+        Returns
+        -------
+        DataFrame
+            The predictions, rows by losses or quantiles.
+        """
+        new, fits = new_data(new, exog), list(self._results.values())
         if new is None:
             return self._table([fit.fittedvalues for fit in fits])
         fitted, index = predict(fits[0]._about, [fit._solutions for fit in fits], new)

@@ -20,7 +20,6 @@ from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
 
 def _by_alpha(name: str, doc: str) -> Any:
@@ -29,6 +28,8 @@ def _by_alpha(name: str, doc: str) -> Any:
 
 class PathResults(Results):
     """Fits at decreasing alphas, as returned by ``fit_path``.
+
+    Its :meth:`summary` lists some of the alphas, and the first columns or groups to enter.
 
     Attributes
     ----------
@@ -182,24 +183,11 @@ class PathResults(Results):
             fitted, index = predict(self._about, [self._solutions], new)
         return pd.DataFrame(fitted, index, pd.Index(self.alphas, name="alpha"), copy=False)
 
-    def summary(self, *, title: str | None = None) -> Summary:
-        """Return a ``Summary`` of some alphas, and of the first columns or groups to enter.
-
-        Parameters
-        ----------
-        title : str, optional
-            In place of the usual heading.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            The tables, which print as text and convert to HTML, LaTeX and CSV.
-        """
+    def _report(self) -> Any:
         with keeping_filters():
             from robustpen.results.summary.path import path_summary
 
-        report = path_summary(self._about, self._solutions)
-        return report.titled(title)
+        return path_summary(self._about, self._solutions)
 
     def plot(self, *, n_labels: int = 7, standardize: bool = True, ax: Any = None) -> Figure:
         """Plot the coefficients against alpha. The ``path`` of a fit marks the fit's alpha.

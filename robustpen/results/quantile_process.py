@@ -9,17 +9,17 @@ import pandas as pd
 
 from robustpen import checks
 from robustpen.inference import conformal
-from robustpen.results.common import new_data
 from robustpen.results.fit_collection import FitCollection
 from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
 
 class QuantileProcessResults(FitCollection):
     """Fits at increasing quantiles, as returned by :func:`robustpen.quantile_process`.
+
+    Its :meth:`summary` describes each fit, and lists the coefficients by quantile.
 
     Attributes
     ----------
@@ -59,25 +59,7 @@ class QuantileProcessResults(FitCollection):
         return pd.Series(alphas, pd.Index(self.q, name="q"), name="alpha")
 
     def predict(self, new: Any = None, *, exog: Any = None) -> pd.DataFrame:
-        """Return predictions for ``new``, or for the fitted rows, a column for each quantile.
-
-        Each row is sorted, so that the quantiles never cross. ``results[q].predict`` is not.
-        A row that lacks a value for any quantile cannot be sorted, and is NaN throughout.
-
-        Parameters
-        ----------
-        new : DataFrame, array_like or sparse matrix, optional
-            As in :meth:`FitResults.predict`.
-        exog : DataFrame, array_like or sparse matrix, optional
-            The same, by statsmodels' name.
-
-        Returns
-        -------
-        DataFrame
-            The predictions, rows by quantiles.
-        """
-        new = new_data(new, exog)
-        raw = self._predictions(new)
+        raw = super().predict(new, exog=exog)
         ordered = np.sort(raw.to_numpy(), axis=1)
         # Sorting puts NaN last, which would move the other values to the wrong quantiles.
         ordered[np.isnan(ordered[:, -1])] = np.nan
@@ -132,24 +114,11 @@ class QuantileProcessResults(FitCollection):
         bounds.insert(0, "fit", self.predict(new).to_numpy() @ shares)
         return bounds
 
-    def summary(self, *, title: str | None = None) -> Summary:
-        """Return a statsmodels ``Summary`` of each fit, and the coefficients by quantile.
-
-        Parameters
-        ----------
-        title : str, optional
-            In place of the usual heading.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            The tables, which print as text and convert to HTML, LaTeX and CSV.
-        """
+    def _report(self) -> Any:
         with keeping_filters():
             from robustpen.results.summary.quantile_process import process_summary
 
-        report = process_summary(self._results)
-        return report.titled(title)
+        return process_summary(self._results)
 
     def plot(
         self, *, columns: Any = None, max_columns: int = 12, ci: float | None = None, ax: Any = None

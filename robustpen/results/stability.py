@@ -16,7 +16,6 @@ from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from statsmodels.iolib.summary import Summary
 
 #: The frequency from which a column counts as stable, unless another is given.
 THRESHOLD = 0.6
@@ -25,6 +24,7 @@ THRESHOLD = 0.6
 class StabilityResults(Summarised):
     """Selection frequencies, as returned by :meth:`Model.stability_selection`.
 
+    Its :meth:`summary` describes the resampling, and lists the most frequent columns.
     With ``penalty_groups``, groups take the place of columns throughout, except in ``resamples``.
 
     Attributes
@@ -133,24 +133,11 @@ class StabilityResults(Summarised):
             raise ValueError(f"the bound holds only for a threshold above 0.5, not {threshold:g}")
         return self._resampling.expected_false(threshold)
 
-    def summary(self, *, title: str | None = None) -> Summary:
-        """Return a statsmodels ``Summary`` of the resampling and the most frequent columns.
-
-        Parameters
-        ----------
-        title : str, optional
-            In place of the usual heading.
-
-        Returns
-        -------
-        statsmodels.iolib.summary.Summary
-            The tables, which print as text and convert to HTML, LaTeX and CSV.
-        """
+    def _report(self) -> Any:
         with keeping_filters():
             from robustpen.results.summary.stability import stability_summary
 
-        report = stability_summary(self._resampling, self._resamples, self._ranking(), THRESHOLD)
-        return report.titled(title)
+        return stability_summary(self._resampling, self._resamples, self._ranking(), THRESHOLD)
 
     def plot(
         self, *, threshold: float = THRESHOLD, max_columns: int = 20, ax: Any = None
