@@ -18,8 +18,7 @@ from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
 from robustpen.selection.alpha_search import Segment
-from robustpen.selection.cross_validation import CrossValidator, FoldPath, Validation
-from robustpen.selection.estimator import within
+from robustpen.selection.cross_validation import CrossValidator, FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
@@ -27,8 +26,6 @@ from robustpen.solvers import SizeLimit
 
 # A search that has gone past its planned end often goes on, so this many segments are solved.
 _SEGMENTS_AHEAD = 3
-# The share of what is left of the progress bar that one segment takes up.
-_SHARE = 0.3
 
 
 class BlockValidator(CrossValidator):
@@ -62,32 +59,15 @@ class BlockValidator(CrossValidator):
         validator.unconverged = self.unconverged
         return validator
 
-    def held_out(self, found: Validation) -> tuple[np.ndarray, np.ndarray]:
-        best, tests = [found.curve.position("min")], [split.test for split in self.folds.splits]
-        fitted = self.sample.X.predictions([path.take(best) for path in found.by_fold], tests)
-        return np.concatenate(tests), np.vstack(fitted)[:, 0]
-
-    def _walk(
-        self,
-        paths: list[FoldPath],
-        alphas: np.ndarray,
-        segment: Segment,
-        max_features: int | None,
-        stage: str,
-    ) -> tuple[list[FoldPath], int]:
-        def walk(*_: object) -> list[FoldPath]:
-            if max_features is None:
-                return self._advance(paths, alphas, segment)
-            # Only the whole sample's path can say where the folds must stop.
-            limited = Segment(segment.end, segment.within(max_features))
-            [whole] = self._advance(paths[-1:], alphas[: segment.end], limited)
-            end = max(1, within(whole.first(), max_features))
-            return [*self._advance(paths[:-1], alphas[:end], Segment(end, None)), whole]
-
-        [found] = self._runner.map(walk, [None], stage, _SHARE)
-        return found, min(map(len, found))
-
     def _advance(
+        self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float
+    ) -> list[FoldPath]:
+        [found] = self._runner.map(
+            lambda *_: self._together(paths, alphas, segment), [None], stage, share
+        )
+        return found
+
+    def _together(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment
     ) -> list[FoldPath]:
         estimator, (end, size_limit) = paths[0].estimator, segment
@@ -120,10 +100,8 @@ class BlockValidator(CrossValidator):
 
     def _settle_null_fits(self, fold: int, request: Request, loss: Loss) -> None:
         """An intercept alone may have a whole interval of optima: take the one found in memory."""
-        problem, null = (
-            request.problem,
-            [a for a, fit in request.known.items() if not len(fit.columns)],
-        )
+        problem = request.problem
+        null = [alpha for alpha, fit in request.known.items() if not len(fit.columns)]
         if not (null and problem.units.intercept):
             return
         if (key := ("quantile", loss)) not in problem.cache:

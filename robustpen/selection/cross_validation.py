@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score, Scores, path_scores, score_name
 from robustpen.solvers import SizeLimit
-from robustpen.solvers.solutions import HuberFallback, Solutions
+from robustpen.solvers.solutions import HuberFallback, Solutions, predictions
 
 # The share of what is left of the progress bar that one segment of a search takes up.
 _TUNING_SHARE = 0.1
@@ -133,14 +132,9 @@ class CrossValidator:
 
     def held_out(self, found: Validation) -> tuple[np.ndarray, np.ndarray]:
         """Return the test rows of all folds, and their predictions at the best alpha."""
-        best, sample = [found.curve.position("min")], self.sample
-        tests = [split.test for split in self.folds.splits]
-        fitted = [
-            path.take(best).predict(sample.X, test)[:, 0]
-            for path, test in zip(found.by_fold, tests, strict=True)
-        ]
-        rows = np.concatenate(tests)
-        return rows, np.concatenate(fitted)
+        best, tests = [found.curve.position("min")], [split.test for split in self.folds.splits]
+        fitted = predictions(self.sample.X, [path.take(best) for path in found.by_fold], tests)
+        return np.concatenate(tests), np.vstack(fitted)[:, 0]
 
     def _walk(
         self,
@@ -151,17 +145,22 @@ class CrossValidator:
         stage: str,
     ) -> tuple[list[FoldPath], int]:
         """Take the paths along a segment; also return how many alphas all of them have solved."""
-        alphas = alphas[: segment.end]
         share = _FINAL_SHARE if paths[-1].fold is None else _TUNING_SHARE
-        run = partial(self._runner.map, _advance, label=stage, share=share)
         if max_features is None:
-            paths = run([(path, alphas, segment.size_limit) for path in paths])
+            paths = self._advance(paths, alphas, segment, stage, share)
             return paths, min(map(len, paths))
         # Only the whole sample's path can say where the folds must stop.
-        *folds, whole = paths
-        [whole] = run([(whole, alphas, segment.within(max_features))], share=share / len(paths))
+        alphas, limited = alphas[: segment.end], Segment(segment.end, segment.within(max_features))
+        [whole] = self._advance(paths[-1:], alphas, limited, stage, share / len(paths))
         alphas = alphas[: max(1, within(whole.first(), max_features))]
-        return [*run([(fold, alphas, None) for fold in folds]), whole], len(alphas)
+        folds = self._advance(paths[:-1], alphas, Segment(len(alphas), None), stage, share)
+        return [*folds, whole], len(alphas)
+
+    def _advance(
+        self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float
+    ) -> list[FoldPath]:
+        tasks = [(path, alphas[: segment.end], segment.size_limit) for path in paths]
+        return self._runner.map(_advance, tasks, stage, share)
 
     def _curve(self, folds: list[FoldPath], length: int) -> CVCurve:
         scores = [fold.scores for fold in folds if fold.scores is not None]

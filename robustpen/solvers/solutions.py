@@ -234,7 +234,7 @@ class Solutions:
     def predict(self, X: Any, rows: np.ndarray | None = None) -> np.ndarray:
         """Return fitted values, a column for each alpha; only selected columns of X are read."""
         if isinstance(X, LazyMatrix):
-            return X.times([self.slopes], [rows])[0] + self.intercepts
+            return predictions(X, [self], [rows])[0]
         used, block = self.slopes.used_block()
         if rows is None:
             part = X if len(used) == self.n_columns else X[:, used]
@@ -265,12 +265,17 @@ class Solutions:
         """Return the fits at some of the alphas."""
         rows = np.asarray(rows, dtype=np.intp)
         arrays = {name: getattr(self, name)[rows] for name in PER_ALPHA}
-        return self._with(self.slopes.take(rows), arrays)
+        return replace(self, **arrays, slopes=self.slopes.take(rows))
 
     def extended(self, lower: Solutions) -> Solutions:
         """Return these fits followed by those at lower alphas."""
-        arrays = {k: np.concatenate([getattr(self, k), getattr(lower, k)]) for k in PER_ALPHA}
-        return lower._with(SparseRows.stack([self.slopes, lower.slopes]), arrays)
+        arrays: Any = {k: np.concatenate([getattr(self, k), getattr(lower, k)]) for k in PER_ALPHA}
+        return replace(lower, **arrays, slopes=SparseRows.stack([self.slopes, lower.slopes]))
 
-    def _with(self, slopes: SparseRows, arrays: dict[str, Any]) -> Solutions:
-        return replace(self, **arrays, slopes=slopes)
+
+def predictions(X: Any, paths: Sequence[Solutions], rows: Sequence[Any]) -> list[np.ndarray]:
+    """Return the fitted values of each path on its own rows. A lazy ``X`` is read only once."""
+    if not isinstance(X, LazyMatrix):
+        return [path.predict(X, own) for path, own in zip(paths, rows, strict=True)]
+    products = X.times([path.slopes for path in paths], rows)
+    return [each + path.intercepts for each, path in zip(products, paths, strict=True)]

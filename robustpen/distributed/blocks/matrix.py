@@ -14,7 +14,7 @@ import numpy as np
 from robustpen.data.limits import check_memory
 from robustpen.data.matrices import is_sparse
 from robustpen.distributed.blocks.graphs import Lazy, added, compute, constant, merged, task
-from robustpen.solvers.solutions import LazyMatrix, Solutions, SparseRows, offsets
+from robustpen.solvers.solutions import LazyMatrix, SparseRows, offsets
 from robustpen.warning_filters import imported
 
 # Blocks become float64 this many entries at a time, 2 MB, which stay in the cache.
@@ -126,13 +126,6 @@ class BlockMatrix(LazyMatrix):
             merged([task(_times, *pair) for pair in zip(strip, pieces, strict=True)], added)
             for strip in part.blocks
         ]
-
-    def predictions(
-        self, paths: Sequence[Solutions], rows: Sequence[np.ndarray]
-    ) -> list[np.ndarray]:
-        """Return the fitted values of each path on its own rows, from one pass."""
-        products = self.times([path.slopes for path in paths], rows)
-        return [each + path.intercepts for each, path in zip(products, paths, strict=True)]
 
     def __getitem__(self, key: Any) -> np.ndarray:
         """Gather some rows or columns, for the methods of results that work in memory."""

@@ -6,27 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from robustpen.distributed.blocks.graphs import Lazy, added, compute, constant, merged, task
+from robustpen.distributed.blocks.graphs import added, compute, constant, merged, task
 from robustpen.distributed.blocks.matrix import BlockMatrix, check_height, tiles
 
 # A block is centred and multiplied this many columns at a time, so that its tiles stay tall.
 _PANEL_COLUMNS = 1024
 
 
-def centred_products(X: BlockMatrix, vectors: np.ndarray, centres: np.ndarray) -> list[Lazy]:
-    """Return ``vectors @ (X - centres)`` for each panel of columns, still to be computed."""
+def products_with(X: BlockMatrix, vectors: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Return ``vectors @ (X - centres)``, from one pass."""
     pieces = [constant(vectors[:, rows]) for rows in X.row_spans]
     panels = []
     for j, columns in enumerate(X.column_spans):
         own = constant(centres[columns])
         pairs = zip(X.blocks, pieces, strict=True)
         panels.append(merged([task(_products, row[j], piece, own) for row, piece in pairs], added))
-    return panels
-
-
-def products_with(X: BlockMatrix, vectors: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Return ``vectors @ (X - centres)``, from one pass."""
-    return np.hstack([np.zeros((len(vectors), 0)), *compute(centred_products(X, vectors, centres))])
+    return np.hstack([np.zeros((len(vectors), 0)), *compute(panels)])
 
 
 def _products(block: Any, vectors: np.ndarray, centres: np.ndarray) -> np.ndarray:

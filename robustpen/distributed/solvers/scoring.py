@@ -19,7 +19,7 @@ from robustpen.losses import Loss
 from robustpen.selection.custom_scores import called_scores
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import Score, Scores, path_scores
-from robustpen.solvers.solutions import Solutions
+from robustpen.solvers.solutions import Solutions, predictions
 
 # Predictions for a callable score come this many alphas at a time, at the least.
 _FEWEST_ALPHAS = 4
@@ -99,7 +99,7 @@ def _called(
     for start in range(0, max(map(len, paths)), count):
         going = [k for k, path in enumerate(paths) if len(path) > start]
         parts = [paths[k].take(np.arange(start, min(start + count, len(paths[k])))) for k in going]
-        found = whole.X.predictions(parts, [tests[k] for k in going])
+        found = predictions(whole.X, parts, [tests[k] for k in going])
         for k, fitted in zip(going, found, strict=True):
             y, weights = sample.y[tests[k]], sample.weights_of(tests[k])
             means[k].append(called_scores(score, fitted, y, weights))

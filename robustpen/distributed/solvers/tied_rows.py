@@ -25,11 +25,8 @@ def top_from_tied_rows(problem: BlockProblem, loss: Loss) -> float | None:
 
     Where not all columns fit, a pass checks the others against the dual point of those that do.
     """
-    alone, (rows, w), l1 = (
-        intercept_fit(problem, loss),
-        problem.weighted_rows(),
-        problem.l1_factors(),
-    )
+    alone, l1 = intercept_fit(problem, loss), problem.l1_factors()
+    rows, w = problem.weighted_rows()
     scores, tied = null_scores(problem, loss, problem.values.y[rows] - alone.level, w)
     count = min(problem.p, int(problem.X.client_memory / (8 * alone.ties)))
     if count < min(_FEWEST_COLUMNS, problem.p):

@@ -133,6 +133,13 @@ cdef class Columns:
         self.accumulate(&j, 1, &one, 1, buffer)
         return buffer
 
+    cdef void accumulate_rows(
+        self, const int* which, int m, const double* coef, double factor, int top, int height,
+        double* out,
+    ) noexcept nogil:
+        """The one block is all rows, unless a subclass lowers ``block_rows``."""
+        self.accumulate(which, m, coef, factor, out)
+
     # Each kind of storage supplies the rest.
 
     cdef void multiply(self, const int* which, int m, const double* u, double* out) noexcept nogil:
@@ -147,12 +154,6 @@ cdef class Columns:
         self, const int* which, int m, const double* u, int top, int height, double* out
     ) noexcept nogil:
         not_implemented("Columns.multiply_rows")
-
-    cdef void accumulate_rows(
-        self, const int* which, int m, const double* coef, double factor, int top, int height,
-        double* out,
-    ) noexcept nogil:
-        not_implemented("Columns.accumulate_rows")
 
     cdef int gather(
         self, const int* which, int m, const int* rows, int size, double* out, Py_ssize_t ld

@@ -172,12 +172,6 @@ cdef class SparseColumns(Columns):
         if level != 0:
             vec.axpy(self.n, -level, &self.root_w[0], out)
 
-    cdef void accumulate_rows(
-        self, const int* which, int m, const double* coef, double factor, int top, int height,
-        double* out,
-    ) noexcept nogil:
-        self.accumulate(which, m, coef, factor, out)
-
     cdef int gather(
         self, const int* which, int m, const int* rows, int size, double* out, Py_ssize_t ld
     ) except -1 nogil:
