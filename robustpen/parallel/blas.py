@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 #: The names that builds of OpenBLAS, those in NumPy's and SciPy's wheels included, give one call.
 _OPENBLAS_SETTERS = [
@@ -30,12 +30,8 @@ class _Library(NamedTuple):
 @cache
 def _libraries() -> list[_Library]:
     """Find NumPy's and SciPy's libraries, which are loaded by the time that this package is."""
-    with keeping_filters():
-        from threadpoolctl import ThreadpoolController
-
-    return [
-        _library(each) for each in ThreadpoolController().select(user_api="blas").lib_controllers
-    ]
+    found = imported("threadpoolctl").ThreadpoolController().select(user_api="blas")
+    return [_library(each) for each in found.lib_controllers]
 
 
 def _library(controller: Any) -> _Library:

@@ -6,7 +6,7 @@ import sys
 import time
 from typing import Any
 
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 #: Seconds of work before ``progress="auto"`` shows a bar.
 PATIENCE = 2.0
@@ -49,10 +49,7 @@ class ProgressBar:
             self._bar.set_description(self._label, refresh=False)
             self._bar.update(round(self._done) - self._bar.n)
         elif time.monotonic() >= self._due and sys.stderr is not None:
-            with keeping_filters():
-                from tqdm import tqdm
-
-            self._bar = tqdm(
+            self._bar = imported("tqdm").tqdm(
                 desc=self._label,
                 total=round(self._total),
                 initial=round(self._done),

@@ -12,7 +12,7 @@ from robustpen import checks
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.cancellation import cancel_on
 from robustpen.parallel.progress import ProgressBar
-from robustpen.warning_filters import ignoring, keeping_filters
+from robustpen.warning_filters import ignoring, imported
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -91,10 +91,7 @@ class Runner:
         return answers
 
     def _open_pool(self, exits: ExitStack) -> None:
-        with keeping_filters():
-            import joblib
-
-        n_jobs = self._n_jobs
+        joblib, n_jobs = imported("joblib"), self._n_jobs
         if n_jobs is None:
             configured, n_jobs = joblib.parallel.get_active_backend()
             n_jobs = configured.default_n_jobs if n_jobs is None else n_jobs

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from robustpen.solvers.solutions import Solutions
 from robustpen.user_warnings import warn_user
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 #: How many fits missed their tolerance, by the stage they belong to. Add them with ``+``.
 Unconverged: TypeAlias = "Counter[str]"
@@ -24,12 +24,9 @@ def warn(unconverged: Unconverged) -> None:
     """Emit one ``ConvergenceWarning``, at the user's line, if any fit did not converge."""
     if not unconverged:
         return
-    with keeping_filters():
-        from statsmodels.tools.sm_exceptions import ConvergenceWarning
-
     where = ", ".join(f"{count} in {stage}" for stage, count in unconverged.items())
     warn_user(
         f"Some fits did not converge to their tolerance: {where}. Look at converged, dual_gap "
         "and kkt_violation; a higher max_iter, a looser tol or another solver may help.",
-        ConvergenceWarning,
+        imported("statsmodels.tools.sm_exceptions").ConvergenceWarning,
     )

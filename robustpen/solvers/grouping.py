@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from robustpen.solvers.solutions import SparseRows
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # Eigenvalues of a group's correlations give its basis to ten digits if they are above this. Below,
 # it takes the singular values of the columns themselves.
@@ -20,16 +20,12 @@ _CONSTANT = 4 * np.finfo(float).eps
 _MOST_ENTRIES = 250_000_000
 
 
-def _sparse() -> Any:
-    with keeping_filters():
-        from scipy import sparse
-    return sparse
-
-
 def as_matrix(rows: SparseRows, width: int) -> Any:
     """Return sparse rows as a SciPy matrix, which shares nothing with them."""
     arrays = rows.values, rows.indices, rows.indptr
-    return _sparse().csr_matrix(arrays, shape=(len(rows.indptr) - 1, width), copy=True)
+    return imported("scipy.sparse").csr_matrix(
+        arrays, shape=(len(rows.indptr) - 1, width), copy=True
+    )
 
 
 def as_rows(matrix: Any) -> SparseRows:
@@ -62,7 +58,9 @@ class Grouping:
     def root_mean_squares(self, rows: SparseRows) -> SparseRows:
         """Give every column of a nonzero group that group's root mean square, in each row."""
         p = len(self.labels)
-        spread = _sparse().csr_matrix((self.widths**-0.5, (self.labels, np.arange(p))))
+        spread = imported("scipy.sparse").csr_matrix(
+            (self.widths**-0.5, (self.labels, np.arange(p)))
+        )
         return as_rows(self.lengths(rows) @ spread)
 
 
@@ -156,6 +154,6 @@ def _block_matrix(blocks: list[tuple[np.ndarray, ...]], part: int, p: int) -> An
     values, rows, columns = (
         np.concatenate([each[k].ravel() for each in entries]) for k in range(3)
     )
-    matrix = _sparse().csc_matrix((values, (rows, columns)), shape=(p, p))
+    matrix = imported("scipy.sparse").csc_matrix((values, (rows, columns)), shape=(p, p))
     matrix.eliminate_zeros()
     return matrix

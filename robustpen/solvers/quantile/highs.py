@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustpen.parallel.cancellation import raise_if_cancelled
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # The tightest tolerance that HiGHS takes.
 _FEASIBILITY = 1e-10
@@ -46,9 +46,7 @@ def minimise(program: Program, max_iter: int) -> Optimum | None:
     steps, stop = min(max_iter, _MOST_STEPS), threading.Event()
     if (core := _bindings()) is not None:
         return _interruptibly(lambda: _by_bindings(core, program, steps, stop), stop, obeys=True)
-    with keeping_filters():
-        from scipy.optimize import linprog
-
+    linprog = imported("scipy.optimize").linprog
     return _interruptibly(lambda: _by_linprog(linprog, program, steps), stop, obeys=False)
 
 
@@ -59,16 +57,13 @@ def _bindings() -> Any:
     They came with SciPy 1.15 and are private, so they are trusted only after a trial.
     """
     try:
-        with keeping_filters():
-            from scipy import sparse
-            from scipy.optimize._highspy import _core
-
+        sparse, core = imported("scipy.sparse"), imported("scipy.optimize._highspy._core")
         trial = Program(np.array([1.0, 2.0]), sparse.csc_matrix([[1.0, 1.0]]), np.ones(1))
         stop = threading.Event()
-        found = _interruptibly(lambda: _by_bindings(_core, trial, 10, stop), stop, obeys=True)
+        found = _interruptibly(lambda: _by_bindings(core, trial, 10, stop), stop, obeys=True)
     except (ImportError, AttributeError, TypeError):
         return None
-    return None if found is None else _core
+    return None if found is None else core
 
 
 def _by_bindings(

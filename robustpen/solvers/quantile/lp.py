@@ -7,7 +7,7 @@ import numpy as np
 from robustpen.solvers.core.objective import Objective
 from robustpen.solvers.quantile import highs
 from robustpen.solvers.quantile.external import External
-from robustpen.warning_filters import keeping_filters
+from robustpen.warning_filters import imported
 
 # HiGHS has absolute tolerances, so a response is clipped to this many scales. The certificate
 # sees the true one.
@@ -25,9 +25,7 @@ def _solve(
     objective: Objective, which: np.ndarray, max_iter: int
 ) -> tuple[np.ndarray, np.ndarray, int] | None:
     """Minimise over b+, b-, r+, r- >= 0 with Z (b+ - b-) + r+ - r- = y."""
-    with keeping_filters():
-        from scipy import sparse
-
+    sparse = imported("scipy.sparse")
     n, k = objective.columns.n, len(which)
     # Rows of about unit size, and costs of about one for each row.
     unit = objective.y_scale / np.sqrt(n)
