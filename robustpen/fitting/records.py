@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ class Description:
     #: The options that were ``"auto"``, and the out-of-fold scale that they were tuned from.
     tuned: tuple[str, ...]
     tuning_scale: float | None
+    weighted: bool
+    # The rest are copies of the attributes of ``Design`` that have these names.
     encoder: Encoder
     index: pd.Index
     response: str
@@ -37,7 +39,6 @@ class Description:
     n_dropped: int
     fit_intercept: bool
     standardize: bool | str
-    weighted: bool
     leverage: str | None
     groups: PenaltyGroups | None = None
     #: Marks the slopes that were held at 0 or above.
@@ -52,25 +53,9 @@ class Description:
         automatic = [str(loss.shape_name)] if asked.loss.is_auto else []
         if penalty.scale != asked.penalty.scale:
             automatic.append("penalty_scale")
-        return cls(
-            loss=loss,
-            penalty=penalty,
-            tuned=tuple(automatic),
-            tuning_scale=tuned.scale,
-            encoder=design.encoder,
-            index=design.index,
-            response=design.response,
-            formula=design.formula,
-            nobs=design.nobs,
-            n_dropped=design.n_dropped,
-            fit_intercept=design.fit_intercept,
-            standardize=design.standardize,
-            weighted=design.weights is not None,
-            leverage=design.leverage,
-            groups=design.groups,
-            positive=design.positive,
-            var_weights_mean=design.var_weights_mean,
-        )
+        own = loss, penalty, tuple(automatic), tuned.scale, design.weights is not None
+        copied = {each.name: getattr(design, each.name) for each in fields(cls)[len(own) :]}
+        return cls(*own, **copied)
 
     @property
     def units(self) -> PenaltyGroups:
