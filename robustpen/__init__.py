@@ -10,6 +10,7 @@ from robustpen.models import (
     LTSLasso,
     MMLasso,
     QuantileLasso,
+    RobustLasso,
     StudentLasso,
     TukeyLasso,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "PathResults",
     "QuantileLasso",
     "QuantileProcessResults",
+    "RobustLasso",
     "StabilityResults",
     "StudentLasso",
     "TukeyLasso",

@@ -44,6 +44,7 @@ __all__ = [
     "LeastSquaresLassoRegressor",
     "MMLassoRegressor",
     "QuantileLassoRegressor",
+    "RobustLassoRegressor",
     "StudentLassoRegressor",
     "TukeyLassoRegressor",
 ]
@@ -319,5 +320,14 @@ class MMLassoRegressor(_Regressor, model=models.MMLasso):
     """
     >>> X, y = [[0], [1], [2], [3], [4], [5], [6], [40]], [1, 3, 5, 7, 9, 11, 13, 0]
     >>> MMLassoRegressor(0.0).fit(X, y).coef_.round(6)
+    array([2.])
+    """
+
+
+class RobustLassoRegressor(_Regressor, model=models.RobustLasso):
+    """
+    >>> from statsmodels.robust import norms
+    >>> regressor = RobustLassoRegressor(0.0, loss=norms.RamsayE())
+    >>> regressor.fit([[0], [1], [2]], [1, 3, 5]).coef_.round(6)
     array([2.])
     """

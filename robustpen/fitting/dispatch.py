@@ -6,8 +6,10 @@ from robustpen.fitting.high_breakdown.lts import LTSProcedure
 from robustpen.fitting.high_breakdown.mm import MMProcedure
 from robustpen.fitting.procedure import Procedure
 from robustpen.losses import MM, Loss, Trimmed
+from robustpen.losses.tabulated import Tabulated, needs_table
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
+from robustpen.solvers.standardized import response_scales
 
 
 def check_supported(sample: Sample, loss: Loss) -> None:
@@ -30,6 +32,9 @@ def check_supported(sample: Sample, loss: Loss) -> None:
 def procedure_for(sample: Sample, loss: Loss, penalty: Penalty) -> Procedure:
     """Return the procedure that fits ``loss``."""
     check_supported(sample, loss)
+    if needs_table(loss):
+        y, weights = sample.y[sample.used], sample.weights_of(sample.used)
+        loss = Tabulated.of(loss, response_scales(y, weights)[2])
     if isinstance(loss, Trimmed):
         return LTSProcedure(sample, loss, penalty)
     return (MMProcedure if isinstance(loss, MM) else Procedure)(sample, loss, penalty)  # type: ignore[arg-type]

@@ -79,7 +79,9 @@ class TunedModel:
 
     def observe(self, solution: Solutions) -> Observed:
         """Evaluate one of its fits on the training rows."""
-        return Observed.of(self.sample, solution)
+        observed = Observed.of(self.sample, solution)
+        self.estimator.loss._check_at(observed.pearson()[self.sample.used])
+        return observed
 
     def column_scales(self) -> np.ndarray | None:
         """Return the columns' robust scales, if the model has them."""

@@ -54,7 +54,7 @@ def row_scores(loss: Loss, resid: np.ndarray, weights: np.ndarray, n_params: int
             _band_edge(resid, weights, n_params, _band_share(0.5, n)), loss.width * (1 + 1e-9)
         )
         return _scaled(loss.psi(resid) * (edge / loss.width), 1.0 * (np.abs(resid) <= edge))
-    step = _STEP * loss.width
+    step = _STEP * (loss.width if loss.width < math.inf else np.abs(resid).mean() or 1.0)
     slope = (loss.psi(resid + step) - loss.psi(resid - step)) / (2 * step)
     mean = np.average(slope, weights=weights)
     spread = np.average((slope - mean) ** 2, weights=weights)

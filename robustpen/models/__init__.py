@@ -1,5 +1,6 @@
 """The models: one for each loss."""
 
+from robustpen.models.any_loss import RobustLasso
 from robustpen.models.base import Model
 from robustpen.models.high_breakdown import LTSLasso, MMLasso
 from robustpen.models.lassos import (
@@ -19,6 +20,7 @@ __all__ = [
     "MMLasso",
     "Model",
     "QuantileLasso",
+    "RobustLasso",
     "StudentLasso",
     "TukeyLasso",
 ]

@@ -26,6 +26,7 @@ from robustpen.models import arguments, binding, docstrings
 from robustpen.models.arguments import option_names
 from robustpen.models.binding import FormulaInput
 from robustpen.models.dense_view import DenseOnDemand, check_same
+from robustpen.models.fit_warnings import warn_of_fit
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.penalties import Penalty
 from robustpen.results import FitResults, PathResults, StabilityResults
@@ -280,6 +281,7 @@ class Model(DataOptions, ABC):
         with single_blas_thread():
             fitted_path = model._procedure.run(alpha, fit_options, start)
             results = model._results(fitted_path, fit_options.cv_options)
+            warn_of_fit(model._procedure.sample, results)
         convergence.warn(fitted_path.unconverged)
         return results
 

@@ -15,6 +15,7 @@ from robustpen.fitting.batch import FitJob, check_nestable, run_jobs
 from robustpen.fitting.options import seeded
 from robustpen.formula.namespaces import caller_namespace
 from robustpen.losses import LOSSES, Loss
+from robustpen.losses.tabulated import as_loss
 from robustpen.models import arguments
 from robustpen.models.base import Model
 from robustpen.models.shared_data import job_results, prepare, refuse_repeats
@@ -49,8 +50,8 @@ def compare(
         The formula's table; or the columns, which may also be given as ``exog``.
     losses : list or dict, optional
         Of ``"squared"``, ``"huber"``, ``"quantile"``, ``"exponential"``, ``"student"`` and
-        ``"tukey"`` (these six by default), ``"lts"`` and ``"mm"``, or of objects from
-        :mod:`robustpen.losses`. A dict's keys label its losses.
+        ``"tukey"`` (these six by default), ``"lts"`` and ``"mm"``, or of any other
+        ``loss`` of :class:`RobustLasso`. A dict's keys label its losses.
     alpha : float or {"cv", "aic", "bic", "ebic"}
         How each loss selects its alpha. One number is a different penalty under each loss.
     cv : int, array_like or splitter
@@ -126,25 +127,18 @@ def _labelled_losses(losses: Any) -> dict[str, Loss]:
     elif isinstance(losses, (str, type)) or not isinstance(losses, Iterable):
         losses = [losses]
     if isinstance(losses, Mapping):
-        labels, found = list(map(str, losses)), [_loss(each) for each in losses.values()]
+        labels, found = (
+            list(map(str, losses)),
+            [as_loss("each of losses", each) for each in losses.values()],
+        )
     else:
-        found = [_loss(each) for each in losses]
+        found = [as_loss("each of losses", each) for each in losses]
         counts = Counter(loss.name for loss in found)
         labels = [loss.name if counts[loss.name] == 1 else _long_label(loss) for loss in found]
     if not found:
         raise ValueError("losses is empty: give at least one")
     refuse_repeats("losses", labels)
     return dict(zip(labels, found, strict=True))
-
-
-def _loss(given: object) -> Loss:
-    if isinstance(given, str):
-        return LOSSES[checks.choice("each of losses", given, LOSSES)]()
-    if not isinstance(given, Loss):
-        raise TypeError(
-            f"losses must hold names, or objects such as rp.losses.Huber(1.5), not {given!r}"
-        )
-    return given
 
 
 def _long_label(loss: Loss) -> str:

@@ -4,22 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from robustpen import losses
-from robustpen.fitting.fitted_path import FittedPath
 from robustpen.losses import Loss, Shape
 from robustpen.models.base import Model
-from robustpen.results import FitResults
-from robustpen.scale import weighted_median
-from robustpen.selection.folds import CVOptions
-from robustpen.selection.sample import Sample
-from robustpen.user_warnings import warn_user
-
-# No `trim` allows for a fit that keeps under half of the weight.
-_LEAST_KEPT = 0.5
-# Rows are heavy at this many times the mean weight. Lighter ones dominate only a tiny table.
-_HEAVY = 3.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -69,11 +56,6 @@ class LTSLasso(Model):
     def loss(self) -> Loss:
         return losses.Trimmed(self.trim, self.reweight)
 
-    def _results(self, fitted_path: FittedPath, cv_options: CVOptions) -> FitResults:
-        results, sample = super()._results(fitted_path, cv_options), self._procedure.sample
-        _warn_if_degenerate(sample, results, self.trim)
-        return results
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MMLasso(Model):
@@ -119,39 +101,3 @@ class MMLasso(Model):
     @property
     def loss(self) -> Loss:
         return losses.MM(c=self.c, trim=self.trim)
-
-    def _results(self, fitted_path: FittedPath, cv_options: CVOptions) -> FitResults:
-        results, sample = super()._results(fitted_path, cv_options), self._procedure.sample
-        kept = np.average(results.weights > 0, weights=sample.weights)
-        if kept < _LEAST_KEPT:
-            warn_user(
-                f"The fit rejects {1 - kept:.0%} of the rows, so it does not describe the bulk of "
-                f"the data: alpha={results.alpha:.4g} shrinks it further than the cut-off "
-                f"c={results.loss.width:.4g} allows. Lower alpha, or raise c."
-            )
-        _warn_if_degenerate(sample, results, self.trim)
-        return results
-
-
-def _warn_if_degenerate(sample: Sample, results: FitResults, trim: float) -> None:
-    """Warn if the fit rests on one value of the response, or on a few heavy rows."""
-    y, weights = sample.y[sample.used], sample.weights_of(sample.used)
-    tied = y == weighted_median(y, weights)
-    if not results.scale and not results.df_model and 1 < tied.sum() < len(y):
-        share = np.average(tied, weights=weights)
-        warn_user(
-            f"{share:.0%} of the response is {y[tied][0]:g}, and trim={trim:g} allows all other "
-            "rows to be wrong: the fit is that constant, its scale is 0, and they are outliers. "
-            f"If they are not, set trim well below {1 - share:.2g}, or use HuberLasso."
-        )
-    if weights is not None:
-        # A fit can pass through as many rows as it has coefficients.
-        heaviest = np.sort(weights)[-(results.df_model + 1) :]
-        share = heaviest.sum() / weights.sum()
-        if share >= (1 - trim) / 2 and heaviest.mean() > _HEAVY * weights.mean():
-            rows = "row holds" if len(heaviest) == 1 else f"{len(heaviest)} rows hold"
-            warn_user(
-                f"The heaviest {rows} {share:.0%} of the weight. trim={trim:g} is a share of the "
-                "weight, so the trimmed fit rests on very few rows: its scale may be far too small "
-                "and good rows may be rejected. Cap the weights, or lower trim."
-            )

@@ -7,9 +7,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import fields
 from typing import Any
 
+from robustpen import losses
 from robustpen.fitting.batch import FinishedFit
 from robustpen.losses import LOSSES, Loss
 from robustpen.models import arguments, lassos
+from robustpen.models.any_loss import RobustLasso
 from robustpen.models.base import FormulaInput, Model
 from robustpen.models.high_breakdown import LTSLasso, MMLasso
 from robustpen.results import FitResults
@@ -17,15 +19,15 @@ from robustpen.selection.folds import CVOptions
 
 _MODEL_OPTIONS = arguments.option_names(Model)
 _DATA_OPTIONS = ("endog", "exog", "subset")
-_MODELS: dict[str, type[Model]] = {
-    "squared": lassos.LeastSquaresLasso,
-    "huber": lassos.HuberLasso,
-    "quantile": lassos.QuantileLasso,
-    "exponential": lassos.ExponentialLasso,
-    "student": lassos.StudentLasso,
-    "tukey": lassos.TukeyLasso,
-    "lts": LTSLasso,
-    "mm": MMLasso,
+_MODELS: dict[type[Loss], type[Model]] = {
+    losses.Squared: lassos.LeastSquaresLasso,
+    losses.Huber: lassos.HuberLasso,
+    losses.Quantile: lassos.QuantileLasso,
+    losses.Exponential: lassos.ExponentialLasso,
+    losses.Student: lassos.StudentLasso,
+    losses.Tukey: lassos.TukeyLasso,
+    losses.Trimmed: LTSLasso,
+    losses.MM: MMLasso,
 }
 
 
@@ -60,8 +62,9 @@ def _refuse_shapes(caller: str, options: Iterable[str]) -> None:
 
 def job_results(model: Model, loss: Loss, done: FinishedFit, folds: CVOptions) -> FitResults:
     """Return the results of one job on all the rows of ``model``, as a fit of its loss's model."""
-    own = model._variant(_MODELS[loss.name], **loss._shapes)
-    return Model._results(own, done.fitted_path(own._procedure.sample), folds)
+    kind = _MODELS.get(type(loss))
+    own = model._variant(kind, **loss._shapes) if kind else model._variant(RobustLasso, loss=loss)
+    return own._results(done.fitted_path(own._procedure.sample), folds)
 
 
 def refuse_repeats(name: str, values: Sequence[Any]) -> None:

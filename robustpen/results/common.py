@@ -77,7 +77,7 @@ class Results(Summarised):
     @property
     def loss(self) -> Loss:
         """The loss, with its shape as a number."""
-        return self._about.loss
+        return self._about.loss._given
 
     @property
     def penalty(self) -> Penalty:
@@ -92,7 +92,7 @@ class Results(Summarised):
     @property
     def solver(self) -> str:
         """The name of the solver that found the coefficients."""
-        return credited_solver(self._solutions.solver, self.loss, self._solutions.n_iter)
+        return credited_solver(self._solutions.solver, self._about.loss, self._solutions.n_iter)
 
     def save(self, path: File) -> None:
         """Write these results to one file, which :func:`robustpen.load` reads.
@@ -124,7 +124,7 @@ class Results(Summarised):
         """Return the loss and penalty in a few words."""
         shape = ", ".join(
             f"{name}={value:{'' if isinstance(value, bool) else '.4g'}}"
-            for name, value in self.loss._shapes.items()
+            for name, value in self._about.loss._shapes.items()
         )
         return f"{type(self.loss).__name__}({shape}), {self.penalty._label}"
 

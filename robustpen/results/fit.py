@@ -189,7 +189,7 @@ class FitResults(FitStatistics):
         of parameters. For ``MMLasso`` it is the scale of its start. With ``var_weights`` it is
         that of a row whose variance weight is their mean.
         """
-        return self._observed.scale(self.loss, self.df_model + self._about.fit_intercept)
+        return self._observed.scale(self._about.loss, self.df_model + self._about.fit_intercept)
 
     @property
     def weights(self) -> pd.Series:
@@ -199,13 +199,13 @@ class FitResults(FitStatistics):
         trimmed squares they are 1 on the rows that are kept, and 0 on the others. With
         ``var_weights`` u, r is sqrt(u) times the residual.
         """
-        if self.loss.trims and self._observed.kept is not None:
+        if self._about.loss.trims and self._observed.kept is not None:
             return self._by_row(self._observed.kept)
         resid = self._observed.pearson()
-        if not self.loss.smooth:
+        if not self._about.loss.smooth:
             with np.errstate(over="ignore"):
                 resid = resid / (self.scale or 1.0)
-        return self._by_row(self.loss.weight(resid))
+        return self._by_row(self._about.loss.weight(resid))
 
     def outliers(self, threshold: float = 2.5) -> pd.Index:
         """Return the labels of the rows whose residual is more than ``threshold`` scales.
@@ -389,9 +389,11 @@ class FitResults(FitStatistics):
         clusters = request.cluster_rows(design, sample.used, cov_type, groups)
         sample = sample.in_memory("inference")
         with single_blas_thread():
-            inference = request.prepared(design, sample, self.loss, fit, self._observed, clusters)
+            inference = request.prepared(
+                design, sample, self._about.loss, fit, self._observed, clusters
+            )
             found = inference.run(wanted, n_jobs, progress)
-        if self.loss.trims:
+        if self._about.loss.trims:
             found = request.untrimmed(found, fit, self._observed)
         convergence.warn(found.unconverged)
         n_clusters = None if clusters is None else clusters.shape[0]
@@ -628,7 +630,7 @@ class FitResults(FitStatistics):
     def _is_outlier(self, threshold: float) -> np.ndarray:
         """Return a mask over the rows of positive weight."""
         limit = checks.number("threshold", threshold, 0.0, closed=True) * self.scale
-        return self._observed.beyond(self.loss, limit)
+        return self._observed.beyond(self._about.loss, limit)
 
     def _by_row(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, index=self._about.index, copy=True)

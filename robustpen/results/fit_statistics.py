@@ -67,7 +67,7 @@ class FitStatistics(Results):
         trimmed squares counts only the rows that it keeps. It is NaN for a constant response.
         A fit without an intercept is held to the same standard, and can be below 0.
         """
-        return r_squared(self._observed, self.loss)
+        return r_squared(self._observed, self._about.loss)
 
     @property
     def aic(self) -> float:

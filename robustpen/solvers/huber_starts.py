@@ -92,25 +92,32 @@ def huber_path(
     penalty = Penalty(l1_ratio=net.l1_ratio)
     pilot = ElasticNet(net.problem, robust_pilot(net.loss), penalty, net.l1, Settings())
     pilot.size = net.size
-    fit_at = _fitter(pilot, pilot.driver(start, alphas[0]))
+    steepness = net.loss._steepness
+    fit_at = _fitter(pilot, pilot.driver(start, alphas[0] / steepness), steepness)
     n, p = net.problem.n, net.problem.p
     may_drop = fallback is HuberFallback.UNTIL_OUTGROWN and _ROWS_PER_COLUMN * p > n
     large = max(_LARGE_MODEL, n // _ROWS_PER_SELECTED) if may_drop else len(net.l1)
     return CoarsePath(alphas, fit_at, len(net.l1), start is not None, large)
 
 
-def _fitter(pilot: ElasticNet, driver: Driver) -> Callable[[float], SparseRows]:
+def _fitter(
+    pilot: ElasticNet, driver: Driver, steepness: float = 1.0
+) -> Callable[[float], SparseRows]:
     limit = np.array([pilot.method.max_iter], dtype=np.int64)
-    return lambda alpha: driver.run(np.array([alpha]), limit, pilot.problem.p, 1)[0]
+    return lambda alpha: driver.run(np.array([alpha / steepness]), limit, pilot.problem.p, 1)[0]
 
 
 def _residuals(problem: StandardizedProblem, coef: np.ndarray) -> np.ndarray:
     return (problem.y - problem.columns.fitted(coef)) / problem.root_w
 
 
+def _weight(net: ElasticNet, r: np.ndarray) -> float:
+    return net.problem.w @ net.loss.weight(r) / net.loss._steepness
+
+
 def _points_and_falls(net: ElasticNet, brief: bool) -> tuple[SparseRows, np.ndarray] | None:
     w, at_null = net.problem.w, _residuals(net.problem, net.null.coef)
-    if w @ net.loss.weight(at_null) > _ENOUGH_WEIGHT * net.problem.share:
+    if _weight(net, at_null) > _ENOUGH_WEIGHT * net.problem.share:
         return None
     rows, losses = zip(*_pilot_path(net, brief), strict=True)
     return SparseRows.stack(rows), w @ net.loss.value(at_null) - np.array(losses)
@@ -141,4 +148,4 @@ def _pilot_path(net: ElasticNet, brief: bool) -> Iterator[tuple[SparseRows, floa
         best = max(best, ratio)
         enough = w @ (np.abs(r) <= pilot.loss.width) > _ENOUGH_INLIERS * problem.share
         if before - last < _LEAST_GAIN * (first - last):
-            enough = enough or w @ net.loss.weight(r) > _ENOUGH_WEIGHT * problem.share
+            enough = enough or _weight(net, r) > _ENOUGH_WEIGHT * problem.share

@@ -219,7 +219,7 @@ class _Run:
         figures: dict[str, Any] = {
             name: row.astype(_TYPES.get(name, float)) for name, row in self.figures.items()
         }
-        figures["objective"] /= net.problem.share
+        figures["objective"] = figures["objective"] / net.problem.share + net.loss._floor
         solved = Solutions(
             alphas=self.steps[: len(intercepts)],
             intercepts=intercepts,

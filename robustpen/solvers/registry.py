@@ -27,7 +27,7 @@ from robustpen.solvers.papers.sncd_quantile import SmoothedCoordinates
 from robustpen.solvers.quantile.lagrangian import Lagrangian
 from robustpen.solvers.quantile.lp import linear_program
 from robustpen.solvers.quantile.simplex import Simplex
-from robustpen.solvers.routes import huber_solver, redescending_solver
+from robustpen.solvers.routes import huber_solver, smooth_solver
 
 # Iteration limits guard against cycling: a method has this one unless its steps are far cheaper or
 # dearer than a sweep.
@@ -80,12 +80,15 @@ METHODS = (
     SolverMethod(
         "newton-cg",
         "redescending",
-        redescending_solver,
+        smooth_solver,
         LINEAR_TOL,
         KKT,
         20_000,
         descends=True,
         routed=True,
+    ),
+    SolverMethod(
+        "newton-cg", "smooth", smooth_solver, EXACT_TOL, KKT, 20_000, descends=True, routed=True
     ),
     SolverMethod("ecd", "huber", ExactCoordinates, LINEAR_TOL, GAP, options=option_checks.ECD),
     SolverMethod("sncd", "huber", SemismoothCoordinates, LINEAR_TOL, GAP),

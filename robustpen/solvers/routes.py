@@ -28,8 +28,8 @@ def huber_solver(objective: Objective, size: int) -> Solver:
     return (GramNewton if _gram_pays(objective, size, _HUBER_ROWS) else HuberNewton)(objective)
 
 
-def redescending_solver(objective: Objective, size: int) -> Solver:
-    """Return the default solver for a redescending loss, for models of up to ``size`` columns."""
+def smooth_solver(objective: Objective, size: int) -> Solver:
+    """Return the default solver for any other smooth loss, for models of up to ``size`` columns."""
     pays = _gram_pays(objective, size, _REDESCENDING_ROWS)
     return (ProximalNewton if pays else SmoothNewton)(objective)
 

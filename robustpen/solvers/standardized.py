@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from robustpen.losses import Loss
+from robustpen.losses.tabulated import Tabulated
 from robustpen.scale import column_mads, spread, weighted_median
 from robustpen.solvers.column_storage import make_columns
 from robustpen.solvers.core.group_penalty import GroupPenalty
 from robustpen.solvers.core.objective import Objective
 from robustpen.solvers.core.penalty import ColumnPenalty
-from robustpen.solvers.core.redescending import RedescendingRows
 from robustpen.solvers.core.row_loss import HuberRows, QuantileRows, RowLoss
+from robustpen.solvers.core.smooth_rows import RedescendingRows, TabulatedRows
 from robustpen.solvers.grouping import Grouping, Whitening, as_matrix, as_rows
 from robustpen.solvers.solutions import SparseRows
 
@@ -219,6 +220,8 @@ def row_loss(loss: Loss, root_w: np.ndarray, fitted: np.ndarray | None = None) -
     lo, hi = (bound * root_w for bound in loss._bounds)
     if fitted is not None:
         lo, hi = np.where(fitted, lo, 0.0), np.where(fitted, hi, 0.0)
+    if isinstance(loss, Tabulated):
+        return TabulatedRows(lo, hi, loss.pieces, loss._steepness)
     kind = _WITH_CONJUGATE.get(loss._kernel)
     return kind(lo, hi) if kind else RedescendingRows(lo, hi, loss._kernel)
 

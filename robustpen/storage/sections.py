@@ -19,7 +19,7 @@ from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.fold_fits import FoldFits
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.records import Contents, Description
-from robustpen.losses import LOSSES, Loss
+from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.criteria import CRITERIA
 from robustpen.selection.curve import RULES, UNPAIRED, CVCurve
@@ -29,6 +29,7 @@ from robustpen.storage.archive import Arrays, File
 from robustpen.storage.encoders import decode_encoder, encode_encoder, full_namespace, least_version
 from robustpen.storage.fields import Damage, Fields, require
 from robustpen.storage.labels import decode_labels, encode_labels
+from robustpen.storage.losses import decode_loss, encode_loss, loss_version
 
 #: A section's JSON values, and its arrays.
 Section = tuple[dict[str, Any], Arrays]
@@ -51,7 +52,7 @@ def write(path: File, contents: Contents) -> None:
     about, solutions, observed, selection, criteria = contents
     kind = "path" if observed is None else "fit"
     sections = {
-        "model": (_model_section(about), {}),
+        "model": _model_section(about),
         "design": encode_encoder(about.encoder),
         "data": (_data_section(about), {}),
         kind: _solutions_section(solutions),
@@ -89,12 +90,10 @@ def _version(contents: Contents) -> int:
     """Return the oldest format whose readers would not take these results for others."""
     about, selection = contents.about, contents.selection
     options = about.groups, about.positive, about.var_weights_mean
-    newer = (
-        about.loss.high_breakdown
-        or any(option is not None for option in options)
-        or (selection is not None and selection[1].method == UNPAIRED)
+    newer = any(option is not None for option in options) or (
+        selection is not None and selection[1].method == UNPAIRED
     )
-    return max(least_version(about.encoder), 2 if newer else 1)
+    return max(least_version(about.encoder), loss_version(about.loss), 2 if newer else 1)
 
 
 def read(path: File, namespace: Mapping[str, Any] | None) -> Contents:
@@ -125,12 +124,10 @@ def _contents(file: Fields, namespace: Mapping[str, Any] | None) -> Contents:
     return Contents(about, solutions, observed, selection, criteria)
 
 
-def _model_section(about: Description) -> dict[str, Any]:
-    penalty = about.penalty
-    return {
-        "loss": about.loss.name,
-        # These are the public arguments of the loss, which no release may rename.
-        "shape": about.loss._shapes,
+def _model_section(about: Description) -> Section:
+    penalty, (loss, arrays) = about.penalty, encode_loss(about.loss)
+    values = {
+        **loss,
         "penalty": penalty.name,
         "l1_ratio": penalty.l1_ratio,
         "concavity": penalty.concavity,
@@ -142,6 +139,7 @@ def _model_section(about: Description) -> dict[str, Any]:
         "standardize": about.standardize,
         "leverage": about.leverage,
     }
+    return values, arrays
 
 
 def _data_section(about: Description) -> dict[str, Any]:
@@ -201,15 +199,9 @@ def _groups(saved: Fields, width: int) -> PenaltyGroups:
 
 
 def _loss_and_penalty(model: Fields) -> tuple[Loss, Penalty]:
-    kind, shape = LOSSES[model.one_of("loss", tuple(LOSSES))], model.section("shape")
     automatic = model.values.get("penalty_scale") == "auto"
     try:
-        loss = kind(
-            **{
-                name: shape.value(name, bool) if isinstance(default, bool) else shape.number(name)
-                for name, default in kind()._shapes.items()
-            }
-        )
+        loss = decode_loss(model)
         penalty = Penalty(
             name=model.value("penalty", str),
             l1_ratio=model.number("l1_ratio"),

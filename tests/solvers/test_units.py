@@ -22,6 +22,7 @@ SHAPES = {
 SOLVERS = [
     pytest.param(method, shape, id=f"{shape(1.0).name}-{method.name}")
     for method in METHODS
+    if method.family != "smooth"
     for shape in SHAPES[method.family]
 ]
 

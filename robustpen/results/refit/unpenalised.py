@@ -126,7 +126,7 @@ def _check_inliers(
     loss: Loss, resid: np.ndarray, scale: float, X: np.ndarray, intercept: bool
 ) -> None:
     sharp = isinstance(loss, (Huber, Tukey))
-    inside = np.abs(resid) <= loss.width if sharp else loss.weight(resid) > 0.01
+    inside = np.abs(resid) <= loss.width if sharp else loss.weight(resid) > 0.01 * loss._steepness
     # Any loss can pass through as many rows as it has coefficients, so those show nothing; but
     # under a Huber loss of a sensible width, the other rows count too.
     others_count = isinstance(loss, Huber) and loss.width >= 0.1 * scale

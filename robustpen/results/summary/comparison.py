@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
@@ -51,4 +50,4 @@ def _seconds(seconds: float) -> str:
 
 
 def _shape(fit: FitResults) -> str:
-    return ", ".join(f"{name}={number(value)}" for name, value in asdict(fit.loss).items())
+    return ", ".join(f"{name}={number(value)}" for name, value in fit._about.loss._shapes.items())

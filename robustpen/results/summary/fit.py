@@ -54,7 +54,7 @@ def fit_summary(
     if size < fit.n_columns:
         notes.append(f"Columns with a coefficient of 0, not listed: {fit.n_columns - size}.")
     notes.append(INFERENCE_NOTE)
-    title = about.loss.title if about.loss.title.isupper() else about.loss.title.title()
+    title = about.loss._heading
     top = facts(f"Penalised {title} Regression Results", left, right)
     empty = not (len(listed) or about.fit_intercept)
     return Report([top] if empty else [top, _coefficients(about, fit, listed)], notes)

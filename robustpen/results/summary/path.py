@@ -48,7 +48,7 @@ def path_summary(about: Description, path: Solutions) -> Report:
     if units.any_several:
         notes.append("For a group of several columns, coef is the length of its coefficients.")
     tables = [
-        facts(f"Penalised {about.loss.title.title()} Regression Path", left, right),
+        facts(f"Penalised {about.loss._heading} Regression Path", left, right),
         Table(steps, "rrrr", ["alpha", "selected", "objective", "converged"]),
         Table(leaders, "lrr", ["", "enters at alpha", "coef at last alpha"]),
     ]

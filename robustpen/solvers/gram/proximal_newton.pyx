@@ -1,4 +1,4 @@
-"""Proximal quasi-Newton steps for a redescending loss on many rows (Lee, Sun and Saunders 2014).
+"""Proximal quasi-Newton steps for a smooth loss on many rows (Lee, Sun and Saunders 2014).
 
 The lasso is solved on a quadratic model of the loss, which takes no pass over the rows. One pass
 then gives the loss and its gradient at that point, and a BFGS update of the model. A step counts
@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.penalty cimport Entries
-from robustpen.solvers.core.redescending cimport RedescendingRows
+from robustpen.solvers.core.smooth_rows cimport SmoothRows
 from robustpen.solvers.core.solver cimport Solver
 from robustpen.solvers.gram.gram_active_set cimport GramActiveSet
 from robustpen.solvers.linalg.cholesky cimport Cholesky
@@ -54,7 +54,7 @@ cdef enum:
 
 
 cdef class ProximalNewton(GramActiveSet):
-    cdef RedescendingRows row_loss
+    cdef SmoothRows row_loss
     cdef Solver careful
     # By slot, at the last point that a pass accepted: it, and the products with its scores.
     cdef double[::1] base, exact
@@ -205,6 +205,7 @@ cdef class ProximalNewton(GramActiveSet):
     cdef void score_block(self, int top, int height, bint keep_curvature) noexcept nogil:
         cdef double weight[BLOCK]
         cdef double curvature[BLOCK]
+        cdef double least = LEAST_CURVATURE * self.row_loss.steepness
         cdef int b, i, size, done = 0
         while done < height:
             size = min(<int>BLOCK, height - done)
@@ -213,7 +214,7 @@ cdef class ProximalNewton(GramActiveSet):
             for b in range(size if keep_curvature else 0):
                 i = top + done + b
                 self.h[i] = max(curvature[b], WEIGHT_SHARE * weight[b],
-                                LEAST_CURVATURE * (self.objective.hi[i] > 0))
+                                least * (self.objective.hi[i] > 0))
                 self.excess[i] = self.h[i] - curvature[b]
             done += size
 

@@ -1,4 +1,4 @@
-"""Active-set descent for the redescending losses.
+"""Active-set descent for the redescending losses, and any other smooth one.
 
 Their curvature changes at every step, and factoring it again costs many steps. So a factor of an
 older curvature preconditions conjugate gradients, and is renewed once it has grown too poor.
@@ -10,7 +10,7 @@ from libc.string cimport memcpy
 
 from robustpen.solvers.linalg.kernels cimport scratch, vec
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.redescending cimport RedescendingRows
+from robustpen.solvers.core.smooth_rows cimport SmoothRows
 from robustpen.solvers.newton.group_curvature cimport Line
 from robustpen.solvers.newton.row_newton cimport RowNewton
 from robustpen.solvers.newton.precision cimport (
@@ -32,10 +32,12 @@ cdef enum:
     COLUMNS_PER_STEP = 6
     # Conjugate gradients can go this long without halving the gradient and still converge.
     PATIENCE = 50
+    # Enough to shorten the longest step, on rows of the least weight, to nothing.
+    MOST_BACKTRACKS = 60
 
 
 cdef class SmoothNewton(RowNewton):
-    cdef RedescendingRows row_loss
+    cdef SmoothRows row_loss
     cdef double[::1] weight, curvature, moved
     cdef double loss
     # The last direction and gradient, and that gradient's product with its preconditioned self.
@@ -60,9 +62,10 @@ cdef class SmoothNewton(RowNewton):
         self.score_length = sqrt(vec.dot(self.n, &self.u[0], &self.u[0]))
 
     cdef void renew_curvature(self) noexcept nogil:
+        cdef double least = LEAST_CURVATURE * self.row_loss.steepness
         cdef int i
         for i in range(self.n):
-            self.h[i] = max(self.curvature[i], WEIGHT_SHARE * self.weight[i], LEAST_CURVATURE)
+            self.h[i] = max(self.curvature[i], WEIGHT_SHARE * self.weight[i], least)
             self.h[i] *= self.objective.hi[i] > 0
         self.system.stale = self.set_changed = True
         self.slow_steps = 0
@@ -102,6 +105,18 @@ cdef class SmoothNewton(RowNewton):
         self.score_rows(&self.moved[0])
         return self.loss + t * (penalty_slope + t * line.ridge / 2)
 
+    cdef bint improves(self, Line line, double penalty_slope, double t, double before) noexcept nogil:
+        """Score the rows at step t, and return whether it meets Armijo's rule."""
+        cdef double after = self.value_at(line, penalty_slope, t)
+        if t * line.descent > VISIBLE_GAIN * before:
+            return after <= before - ARMIJO * t * line.descent
+        # A gain too small to show in the objective is found from the slopes at both ends. Under a
+        # bounded score such a step is far too short for the curvature to change along it.
+        return self.row_loss.majorised or (
+            penalty_slope + t * line.ridge - vec.dot(self.n, &self.s[0], &self.u[0])
+            <= (1 - 2 * ARMIJO) * line.descent
+        )
+
     cdef int advance(self, Line line, double* t) except -1 nogil:
         cdef const double* s = &self.s[0]
         cdef double before = self.loss, true_curvature = line.ridge, upper = line.ridge
@@ -111,16 +126,16 @@ cdef class SmoothNewton(RowNewton):
             true_curvature += self.curvature[i] * s[i] * s[i]
             upper += self.weight[i] * s[i] * s[i]
         cdef double penalty_slope = vec.dot(self.n, s, &self.u[0]) - line.descent
-        # The quadratic with the weights lies above the objective, so its minimum is a safe step.
-        cdef double safe = min(line.descent / upper, line.reach)
+        # If the quadratic with the weights lies above the objective, its minimum is a safe step.
+        cdef double safe = min(line.descent / upper, line.reach) if self.row_loss.majorised else 0
         t[0] = min(line.descent / max(true_curvature, upper / LONGEST_STEP), line.reach)
-        # Where the gain is too small to show in the objective, the step is far too short for the
-        # curvature to change along it.
         cdef bint visible = t[0] * line.descent > VISIBLE_GAIN * before
-        while self.value_at(line, penalty_slope, t[0]) > before - ARMIJO * t[0] * line.descent and (
-            visible and t[0] > safe
-        ):
+        for _ in range(MOST_BACKTRACKS):
+            if self.improves(line, penalty_slope, t[0], before) or t[0] <= safe:
+                break
             t[0] = max(t[0] / BACKTRACK, safe)
+        else:
+            self.value_at(line, penalty_slope, t[0])
         memcpy(&self.r[0], &self.moved[0], self.n * sizeof(double))
         self.objective.tick(50 * self.n)
         return visible

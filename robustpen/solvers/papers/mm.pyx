@@ -2,7 +2,7 @@
 
 from robustpen.solvers.linalg.kernels cimport scratch
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.core.redescending cimport RedescendingRows
+from robustpen.solvers.core.smooth_rows cimport SmoothRows
 from robustpen.solvers.papers.iterative cimport Iterative
 
 
@@ -13,7 +13,7 @@ cdef class MajoriseMinimise(Iterative):
     step lowers them, so the objective never rises, however early the inner lasso stops.
     """
 
-    cdef RedescendingRows row_loss
+    cdef SmoothRows row_loss
     cdef double[::1] weight
     cdef double inner_tol
 

@@ -1,0 +1,6 @@
+import numpy as np
+
+class Pieces:
+    arrays: tuple[np.ndarray, np.ndarray]
+    def __init__(self, edges: np.ndarray, coefficients: np.ndarray) -> None: ...
+    def terms(self, z: np.ndarray, order: int) -> np.ndarray: ...
