@@ -121,7 +121,7 @@ def test_labels_of_losses():
         (rp.compare, {"losses": ["huber", Huber()]}, "'huber' more than once"),
         (rp.compare, {"losses": ["hubert"]}, "'mm', not 'hubert'"),
         (rp.compare, {"losses": []}, "empty"),
-        (rp.compare, {"losses": [rp.HuberLasso]}, "names, or objects"),
+        (rp.compare, {"losses": [rp.HuberLasso]}, "a name, or an object"),
         (rp.compare, {"delta": 1}, r"rp.losses.Huber\(delta="),
         (rp.compare, {"penalti": "mcp"}, "'penalty'"),
         (rp.compare, {"solver": "simplex"}, "newton"),
