@@ -14,6 +14,7 @@ from robustpen.data.dask_order import is_dask, shuffles, unpaired
 from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing, nearest, show
 from robustpen.data.number_text import HEADER_ROWS, header_advice, looks_numeric, numbers_as_text
+from robustpen.warning_filters import imported
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"}
 _DATES = {"date", "datetime", "datetime64", "time", "timedelta", "timedelta64", "period"}
@@ -153,7 +154,10 @@ def decoded(column: pd.Series) -> pd.Series:
     """The column, as a Categorical if it is backed by an Arrow dictionary."""
     if not _is_dictionary(column.dtype):
         return column
-    values = column.array.__arrow_array__().to_pandas()
+    # Polars' indices are unsigned, which older releases of PyArrow do not convert.
+    own = column.dtype.pyarrow_dtype
+    signed = imported("pyarrow").dictionary("int64", own.value_type, own.ordered)
+    values = column.array.__arrow_array__().cast(signed).to_pandas()
     return pd.Series(values.array, column.index, name=column.name)
 
 

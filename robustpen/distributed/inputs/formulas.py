@@ -17,7 +17,7 @@ import pandas as pd
 from robustpen.data import column_checks
 from robustpen.data.dask_order import is_dask_frame, shuffles, unpaired
 from robustpen.data.design import Design, DesignOptions, check_weights
-from robustpen.data.frames import check_unique, real_columns
+from robustpen.data.frames import check_unique, decoded, real_columns
 from robustpen.data.rows import MissingRows, Rows, subset_positions
 from robustpen.distributed.blocks.fingerprints import unchanged
 from robustpen.distributed.blocks.graphs import Lazy, compute, constant, merged, task
@@ -161,7 +161,7 @@ class _BlockBuilder:
         numbers = np.unique(real_columns(frame, plain), axis=0)
         column_checks.check_numbers(numbers, recipe.plain, recipe.dotted)
         for label in recipe.dotted & {*recipe.factors.values()}:
-            levels = frame[label].drop_duplicates()
+            levels = decoded(frame[label]).drop_duplicates()
             if len(levels) >= column_checks.ID_SHARE * n_rows:
                 column_checks.check_categories(levels, label, True)
         # A level may have one witness, and must not look like an id for that.
