@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,12 @@ from scipy import sparse
 from robustpen.caching import cached_property
 from robustpen.selection.sample import Sample
 from robustpen.solvers.column_storage import make_columns
+
+#: A column is a combination of others if they leave under this share of its variance. A Gram
+#: matrix then keeps five digits of it.
+COLLINEAR = 1e-11
+# Dense arrays are made this many entries at a time.
+_BLOCK_ENTRIES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +59,20 @@ class Centred:
         figures = self.means[columns], self.centres[columns], self.scales[columns]
         return Centred(self.stored[:, columns], self.ones, *figures)
 
-    def recentred(self, weights: np.ndarray) -> Centred:
-        """Return the columns, made orthogonal to the intercept under other weights."""
-        total = weights @ self.ones**2
-        return replace(self, means=self.stored.T @ (weights * self.ones) / total) if total else self
+    def with_intercept(self) -> Any:
+        """Return a matrix with the same slopes: the stored columns, after that of any intercept."""
+        if not self.ones.any():
+            return self.stored
+        ones = self.ones[:, None] / np.linalg.norm(self.ones)
+        if isinstance(self.stored, np.ndarray):
+            return np.hstack([ones, self.stored])
+        return sparse.hstack([ones, self.stored], format="csr")
 
-    def summed(self, rows: Any) -> Centred:
-        """Return the sums of rows that the sparse matrix ``rows`` stands for."""
-        return replace(self, stored=rows @ self.stored, ones=rows @ self.ones)
+    def varies(self, weights: np.ndarray) -> np.ndarray:
+        """Mark the columns that are more than the intercept on the rows of positive weight."""
+        columns, weighted = self.dense(slice(None)), weights * self.ones
+        columns -= np.outer(self.ones, weighted @ columns / (weighted @ self.ones or 1.0))
+        return weights @ columns**2 > COLLINEAR
 
     def dense(self, columns: Any) -> np.ndarray:
         """Return some of the columns as an array."""
@@ -90,9 +102,27 @@ class Centred:
     def gram(self, weights: np.ndarray) -> np.ndarray:
         """Return the weighted cross-products of the columns."""
         stored, weighted = self.stored, weights * self.ones
-        if isinstance(stored, np.ndarray):
-            gram = stored.T @ (weights[:, None] * stored)
-        else:
-            gram = (stored.T @ (sparse.diags(weights) @ stored)).toarray()
+        gram = cross_products(stored, weights)
         shift = np.outer(stored.T @ weighted - weighted @ self.ones / 2 * self.means, self.means)
         return gram - shift - shift.T
+
+
+def blocks_of(count: int, length: int) -> list[slice]:
+    """Split ``count`` vectors of this length into blocks that fit in memory."""
+    width = max(_BLOCK_ENTRIES // length, 1)
+    return [slice(start, start + width) for start in range(0, count, width)]
+
+
+def cross_products(matrix: Any, weights: np.ndarray) -> np.ndarray:
+    """Return those of the columns of a dense or sparse matrix, with a weight for each row."""
+    if isinstance(matrix, np.ndarray):
+        return matrix.T @ (weights[:, None] * matrix)
+    return (matrix.T @ (sparse.diags(weights) @ matrix)).toarray()
+
+
+def quadratic_forms(matrix: Any, middle: np.ndarray) -> np.ndarray:
+    """Return ``x @ middle @ x`` for each row x of a dense or sparse matrix."""
+    if isinstance(matrix, np.ndarray):
+        return np.einsum("ij,ij->i", matrix @ middle, matrix)
+    parts = (matrix[rows] for rows in blocks_of(*matrix.shape))
+    return np.concatenate([np.ravel(part.multiply(part @ middle).sum(axis=1)) for part in parts])

@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.data.limits import check_memory
+from robustpen.inference.bootstrap import Bootstrap
+from robustpen.inference.dependence import autocorrelation
 from robustpen.inference.failures import Failure
 from robustpen.inference.main_effects import main_effects
 from robustpen.inference.nodewise import predictors
 from robustpen.inference.sandwich import Sandwich
 from robustpen.inference.unpenalised import Regression, UnpenalisedFit
-from robustpen.losses import Quantile
 from robustpen.parallel.runner import Runner
 from robustpen.selection.convergence import Unconverged
 from robustpen.solvers.solutions import Coefficients
@@ -33,8 +34,6 @@ _FEW_COLUMNS = 20
 _MOST_SHARE = 0.6
 #: A group is fitted whole if it has at most this share.
 _GROUP_SHARE = 0.25
-# A column with fewer degrees of freedom than this is left out of its group's test.
-_LEAST_DF = 3
 # A quantile's errors need about this many rows beyond the fit; with none, half of them fail.
 _LEAST_TAIL = 2.5
 # One task takes this many columns or groups.
@@ -57,6 +56,8 @@ class Estimates(NamedTuple):
     #: The controls that all regressions share; None if those are all the columns.
     shared: np.ndarray | None
     unconverged: Unconverged
+    #: Of the scores of neighbouring rows, in the fit on those controls.
+    autocorrelation: float
 
 
 class _Unit(NamedTuple):
@@ -80,6 +81,7 @@ class Inference:
     fit: Coefficients
     ids: np.ndarray
     is_unpenalised: bool
+    bootstrap: Bootstrap | None
 
     def run(self, wanted: np.ndarray, n_jobs: int | None, progress: bool | str) -> Estimates:
         """Estimate the ``wanted`` columns, and test their groups."""
@@ -87,13 +89,14 @@ class Inference:
         if self._controls_all:
             advice = "use fewer columns"
             check_memory(p, p, "the covariance of the slopes", advice, 8 * _SQUARE_COPIES)
-            units, fit = self._units(wanted, p), self.regression.fit(np.arange(p), self.fit)
-            answers = [self._answer(fit, units)]
+            units, base = self._units(wanted, p), self.regression.fit(np.arange(p), self.fit)
+            answers = [self._answer(base, units, n_jobs, progress)]
         else:
             units = self._units(wanted, _GROUP_SHARE * self.regression.n)
             base = main_effects(self.regression, self.fit, self.ids)
             shared, start = base.columns, base.coefficients(p)
-            tasks = [units[k : k + _TASK_SIZE] for k in range(0, len(units), _TASK_SIZE)]
+            size = 1 if self.bootstrap else _TASK_SIZE
+            tasks = [units[k : k + size] for k in range(0, len(units), size)]
             with Runner((self, shared, start), n_jobs, progress) as runner:
                 answers = [each for some in runner.map(_task, tasks, "columns") for each in some]
         columns, groups = np.zeros(p, COLUMN), np.full(self.ids.max() + 1, np.nan, GROUP)
@@ -107,7 +110,8 @@ class Inference:
             for group, test in answer.tests.items():
                 groups[group] = test
         missed = sum(not answer.converged for answer in answers)
-        return Estimates(columns, groups, shared, Counter({"inference": missed} if missed else {}))
+        unconverged = Counter({"inference": missed} if missed else {})
+        return Estimates(columns, groups, shared, unconverged, autocorrelation(base.scores.psi))
 
     @property
     def _controls_all(self) -> bool:
@@ -126,46 +130,48 @@ class Inference:
     def _tail_is_empty(self, n_slopes: int) -> bool:
         """A quantile fit passes through rows of which about half would have been in its tail."""
         loss, n = self.regression.loss, self.regression.n
-        if not isinstance(loss, Quantile):
+        if loss.smooth:
             return False
-        return n * min(loss.q, 1 - loss.q) - (n_slopes + 1) / 2 < _LEAST_TAIL
+        sides = np.abs(loss.psi(np.array([-1.0, 1.0])))
+        return n * sides.min() / sides.sum() - (n_slopes + 1) / 2 < _LEAST_TAIL
 
-    def _answer(self, fit: UnpenalisedFit, units: list[_Unit]) -> _Answer:
+    def _answer(
+        self,
+        fit: UnpenalisedFit,
+        units: list[_Unit],
+        n_jobs: int | None = 1,
+        progress: bool | str = False,
+    ) -> _Answer:
         """Read the columns of ``units`` from a fit whose columns are in increasing order."""
         asked = np.searchsorted(fit.columns, np.concatenate([unit.columns for unit in units]))
         found, (kept, _, links) = np.zeros(len(fit.columns), COLUMN), fit.basis
         found["estimate"] = found["error"] = found["df"] = np.nan
         found["failure"] = Failure.COLLINEAR
-        is_asked = np.isin(kept, asked)
-        targets = np.flatnonzero(~links.any(axis=1) & is_asked)
-        separable, scores, tests = kept[targets], fit.scores, {}
+        targets = np.flatnonzero(~links.any(axis=1) & np.isin(kept, asked))
+        separable, tests, resampled, converged = kept[targets], {}, None, True
         found["estimate"][separable] = fit.slopes[targets]
         spare = self.regression.n - len(kept) - self.regression.sample.fit_intercept
-        if spare < 1 or not scores.unit:
+        if spare < 1 or not fit.scores.unit:
             found["failure"][separable] = Failure.NO_NOISE
-        elif not self.regression.weights @ scores.slope > 0:
+        elif not (self.regression.loss.convex or fit.scores.secants().any()):
             found["failure"][separable] = Failure.NO_INLIERS
         elif self._tail_is_empty(len(kept)):
             found["failure"][separable] = Failure.EMPTY_TAIL
         elif len(kept):
-            sandwich = Sandwich(self.regression, fit)
-            units_of = scores.unit / fit.centred.scales
-            own = np.flatnonzero(is_asked)
-            variances, df, failure = np.full((3, len(kept)), np.nan)
-            if len(own):
-                variances[own], df[own], failure[own] = sandwich.variances(own).T
-            errors = np.where(failure, np.nan, np.sqrt(variances) * units_of)
-            found["error"][separable], found["df"][separable] = errors[targets], df[targets]
-            found["failure"][separable] = failure[targets]
-            # One column that rests on next to nothing would decide the whole test.
-            sound = (failure == 0) & (df >= min(_LEAST_DF, sandwich.df_resid))
+            if self.bootstrap:
+                resampled, converged = self.bootstrap.slopes(self.regression, fit, n_jobs, progress)
+            sandwich = Sandwich(self.regression, fit, resampled)
+            if len(targets):
+                for name, own in zip(
+                    ("error", "df", "failure"), sandwich.errors(targets), strict=True
+                ):
+                    found[name][separable] = own
             for columns, group in units:
                 if group is not None and len(columns) > 1:
-                    own = _testable(fit, np.searchsorted(fit.columns, columns))
-                    if len(own := own[sound[own]]):
-                        statistic, freedom = sandwich.wald(own, fit.slopes[own] / units_of[own])
-                        tests[group] = statistic, float(len(own)), freedom
-        return _Answer(found[asked], tests, fit.converged)
+                    tests[group] = sandwich.wald(
+                        _testable(fit, np.searchsorted(fit.columns, columns))
+                    )
+        return _Answer(found[asked], tests, fit.converged and converged)
 
 
 def _testable(fit: UnpenalisedFit, members: np.ndarray) -> np.ndarray:

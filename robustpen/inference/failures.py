@@ -15,11 +15,16 @@ class Failure(IntEnum):
     NO_INLIERS = 4
     NO_NOISE = 5
     EMPTY_TAIL = 6
+    LONE_BASELINE = 7
 
 
 REASONS: dict[int, str] = {
     Failure.COLLINEAR: "cannot be separated from the other columns and the intercept",
     Failure.ONE_ROW: "rests on a single row, which the fit passes through",
+    Failure.LONE_BASELINE: (
+        "is measured against one row alone, such as a baseline level's only row or inlier; "
+        "choose another baseline, or merge that level"
+    ),
     Failure.FEW_CLUSTERS: "what the other columns leave of it lies mostly in one or two clusters",
     Failure.NO_INLIERS: "rests on rows that are all outliers",
     Failure.NO_NOISE: "the residuals are zero or tied, and show no noise",

@@ -12,8 +12,9 @@ import math
 import numpy as np
 from scipy import stats
 
-from robustpen.inference.row_scores import RowScores, row_scores
-from robustpen.inference.unpenalised import COLLINEAR, Regression, UnpenalisedFit
+from robustpen.inference.centred import COLLINEAR
+from robustpen.inference.row_scores import RowScores
+from robustpen.inference.unpenalised import Regression, UnpenalisedFit
 from robustpen.solvers.solutions import Coefficients
 
 # The most candidates, as a share of the rows.
@@ -35,11 +36,10 @@ def main_effects(regression: Regression, start: Coefficients, ids: np.ndarray) -
     sizes = np.abs(start.slopes) * centred.scales
     most = min(int(np.count_nonzero(sizes)), int(_CANDIDATE_SHARE * regression.n))
     candidates = np.argsort(-sizes)[:most]
-    resid = regression.residuals(np.arange(len(ids)), *start)
-    scores = row_scores(regression.loss, resid, regression.weights, most + sample.fit_intercept)
+    scores = regression.scores(start)
     seen: list[np.ndarray] = []
     for _ in range(_ROUNDS):
-        noise = _working_residuals(regression, resid, scores)
+        noise = _working_residuals(regression, scores)
         response = centred.times((start.slopes * centred.scales)[:, None])[:, 0] + noise
         offers = np.abs(centred.products(regression.weights * noise))
         candidates = np.union1d(candidates, np.argsort(-offers)[:_OFFERED])
@@ -48,15 +48,13 @@ def main_effects(regression: Regression, start: Coefficients, ids: np.ndarray) -
             break
         seen.append(chosen)
         fit = regression.fit(chosen, regression.nearest(start, chosen))
-        start, resid, scores = fit.coefficients(len(ids)), fit.resid, fit.scores
+        start, scores = fit.coefficients(len(ids)), fit.scores
     return fit
 
 
-def _working_residuals(regression: Regression, resid: np.ndarray, scores: RowScores) -> np.ndarray:
-    """Return residuals under which least squares acts as the loss does (Huber's pseudo-values)."""
-    weights, ones = regression.weights, regression.centred.ones
-    slope = np.average(scores.slope, weights=weights)
-    noise = scores.psi * (scores.unit / slope) if slope > 0 and scores.unit else resid
+def _working_residuals(regression: Regression, scores: RowScores) -> np.ndarray:
+    """Return the pseudo-residuals, made orthogonal to the intercept."""
+    weights, ones, noise = regression.weights, regression.centred.ones, scores.pseudo_residuals()
     return noise - ones * ((weights * ones) @ noise / (weights @ ones**2 or 1.0))
 
 
@@ -125,19 +123,21 @@ class _Steps:
         )
 
     def design_effects(self) -> np.ndarray:
-        """Return how much clusters inflate the variance of each column's score.
+        """Return how much dependent rows inflate the variance of each column's score.
 
         Each has at least the mean: among many noisy estimates, the lowest would win.
         """
-        clusters, centred, order = self._regression.clusters, self._centred, self._order
-        if clusters is None:
+        dependence, centred, order = self._regression.dependence, self._centred, self._order
+        if dependence is None:
             return np.ones(len(self.taken))
         coef = np.linalg.solve(self._factor[: self.rank, order], self._steps)
         resid = self._response - centred.take(np.array(order, int)).times(coef[:, None])[:, 0]
         terms = centred.dense(slice(None)) * (self._regression.weights * resid)[:, None]
         terms -= terms.mean(axis=0)
         apart = (terms**2).sum(axis=0)
-        effects = ((clusters @ terms) ** 2).sum(axis=0) / np.where(apart > 0, apart, np.inf)
+        effects = (terms * dependence.related(terms)).sum(axis=0) / np.where(
+            apart > 0, apart, np.inf
+        )
         return np.maximum(effects, max(effects.mean(), 1.0))
 
     def add(self, positions: np.ndarray) -> None:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robustpen.inference.unpenalised import COLLINEAR, Regression
+from robustpen.inference.centred import COLLINEAR
+from robustpen.inference.unpenalised import Regression
 from robustpen.solvers.gram.square_root_lasso import descend
 
 # The level is this share of the largest correlation that one of p columns reaches by chance. From

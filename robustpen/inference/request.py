@@ -2,27 +2,87 @@
 
 from __future__ import annotations
 
-from statistics import NormalDist
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from robustpen import checks
 from robustpen.data.design import Design
 from robustpen.fitting.observed import Observed
-from robustpen.inference.double_selection import Estimates, Inference
+from robustpen.fitting.options import seeded
+from robustpen.inference.bootstrap import Bootstrap
+from robustpen.inference.dependence import Dependence, default_lag
+from robustpen.inference.double_selection import Inference
 from robustpen.inference.unpenalised import Regression
-from robustpen.losses import Loss, Squared
+from robustpen.losses import Loss, Squared, Tukey
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Coefficients, Solutions
 
-COV_TYPES = ("HC", "cluster")
-# A normal distribution cut off beyond this many scales has lost nothing.
-_NO_CUT = 8.0
-# Trimming half of it cuts at this many; and a row within this many scales may be an ordinary one.
-_DEEPEST_CUT, _ORDINARY = 0.6745, 5.0
+# The options of each kind of covariance.
+_OPTIONS = {
+    "HC": (),
+    "cluster": ("groups",),
+    "HAC": ("maxlags",),
+    "bootstrap": ("groups", "n_resamples"),
+}
+# This many resamples give a standard error to about 3%.
+_RESAMPLES = 500
+# A row that a high-breakdown fit leaves this many widths of the loss away can have no say.
+_OUT_OF_REACH = 2.0
+
+
+class Covariance(NamedTuple):
+    """The arguments of ``inference`` that say how rows depend on one another."""
+
+    cov_type: str
+    groups: Any
+    maxlags: Any
+    n_resamples: Any
+    random_state: Any
+
+    def check(self) -> None:
+        """Raise if an option does not belong to this kind."""
+        own = _OPTIONS[checks.choice("cov_type", self.cov_type, _OPTIONS)]
+        for name in ("groups", "maxlags", "n_resamples"):
+            if getattr(self, name) is not None and name not in own:
+                kinds = " or ".join(repr(kind) for kind in _OPTIONS if name in _OPTIONS[kind])
+                raise ValueError(f"{name} belongs to cov_type={kinds}, not {self.cov_type!r}")
+        if self.cov_type == "cluster" and self.groups is None:
+            raise ValueError("cov_type='cluster' needs groups, a label for each row")
+        if isinstance(self.groups, str):
+            raise TypeError(
+                f"groups must be a label for each row, such as data[{self.groups!r}], not a name"
+            )
+
+    def dependence(
+        self, design: Design, regression: Regression, start: Coefficients
+    ) -> Dependence | None:
+        """Return the clusters, or the runs of neighbours; None if the rows are independent."""
+        rows = regression.sample.used
+        if self.cov_type == "HAC":
+            if self.maxlags is None:
+                lag = default_lag(regression.scores(start).psi)
+            else:
+                lag = checks.count("maxlags", self.maxlags, 0, len(rows) - 1)
+            return Dependence.of(np.arange(len(rows)) // (lag + 1), lag)
+        if self.groups is None:
+            return None
+        codes, count, _ = CVOptions(groups=design.align("groups", self.groups)).units(rows)
+        if count < 2:
+            raise ValueError(
+                f"cov_type={self.cov_type!r} needs at least 2 clusters, but groups has 1"
+            )
+        return Dependence.of(codes)
+
+    def bootstrap(self) -> Bootstrap | None:
+        """Return the resampling, if that is asked for."""
+        if self.cov_type != "bootstrap":
+            return None
+        count = _RESAMPLES if self.n_resamples is None else self.n_resamples
+        seed = seeded(CVOptions(random_state=self.random_state)).random_state
+        return Bootstrap(checks.count("n_resamples", count, 2, checks.MOST_FITS), seed)
 
 
 def wanted_columns(design: Design, columns: Any) -> np.ndarray:
@@ -37,35 +97,17 @@ def wanted_columns(design: Design, columns: Any) -> np.ndarray:
     return found
 
 
-def cluster_rows(
-    design: Design, rows: np.ndarray, cov_type: str, groups: Any
-) -> sparse.csr_matrix | None:
-    """Return a matrix with a row for each cluster, which marks its members among ``rows``."""
-    if checks.choice("cov_type", cov_type, COV_TYPES) == "HC":
-        if groups is not None:
-            raise ValueError("groups are the clusters of cov_type='cluster'; give that too")
-        return None
-    if groups is None:
-        raise ValueError("cov_type='cluster' needs groups, a label for each row")
-    if isinstance(groups, str):
-        raise TypeError(
-            f"groups must be a label for each row, such as data[{groups!r}], not a name"
-        )
-    codes, count, _ = CVOptions(groups=design.align("groups", groups)).units(rows)
-    if count < 2:
-        raise ValueError("cov_type='cluster' needs at least 2 clusters, but groups has 1")
-    return sparse.csr_matrix((np.ones(len(rows)), (codes, np.arange(len(rows)))))
-
-
 def prepared(
     design: Design,
     sample: Sample,
     loss: Loss,
     fit: Solutions,
     observed: Observed,
-    clusters: sparse.csr_matrix | None,
+    covariance: Covariance,
 ) -> Inference:
-    """Return the inference on ``sample``, which holds only the rows that the fit keeps."""
+    """Return the inference on the training rows of ``fit``."""
+    covariance.check()
+    bootstrap, (sample, loss) = covariance.bootstrap(), _rows_and_loss(sample, loss, observed)
     n, p = len(sample.used), sample.X.shape[1]
     unpenalised = p if not fit.alphas[0] else np.count_nonzero(sample.penalty_factor == 0)
     if n < 3 or (fit.alphas[0] and unpenalised + sample.fit_intercept + 1 >= n):
@@ -73,33 +115,22 @@ def prepared(
             f"inference needs at least 3 rows, and more than the unpenalised columns: the fit "
             f"keeps {n} rows, and has {unpenalised} such columns"
         )
-    regression = Regression(
-        sample, Squared() if loss.trims else loss, observed.rounding(), clusters
-    )
-    ids = np.arange(p) if design.groups is None else design.groups.ids
+    regression = Regression(sample.in_memory("inference"), loss, observed.rounding())
     start = Coefficients(float(fit.intercepts[0]), fit.coef(0))
-    return Inference(regression, start, ids, unpenalised == p)
+    regression = replace(regression, dependence=covariance.dependence(design, regression, start))
+    ids = np.arange(p) if design.groups is None else design.groups.ids
+    return Inference(regression, start, ids, unpenalised == p, bootstrap)
 
 
-def untrimmed(found: Estimates, fit: Solutions, observed: Observed) -> Estimates:
-    """Allow for rows that were kept because they lie near the trimmed fit.
+def _rows_and_loss(sample: Sample, loss: Loss, observed: Observed) -> tuple[Sample, Loss]:
+    """Return the rows and the loss of the unpenalised fits.
 
-    Least squares on such rows moves only a share of the way from that fit to the truth: the share
-    of the noise's variance that they keep, here taken to be that of normal noise.
+    The rows that a high-breakdown fit keeps were chosen for lying near it, so alone they would
+    confirm it. Those just beyond count too, under a loss that lets go of them smoothly.
     """
-    assert observed.kept is not None and observed.known_scale is not None
-    rows, normal = observed.used, NormalDist()
-    kept, distances = observed.kept[rows] > 0, np.abs(observed.pearson())[rows]
-    if kept.all() or not observed.known_scale:
-        return found
-    # The cut in scales, by where it lies and by the share of ordinary rows that it takes off: the
-    # scale is too small where the fit has many columns.
-    z = (distances[kept].max() + distances[~kept].min()) / 2 / observed.known_scale
-    if lost := np.count_nonzero(distances[~kept] < _ORDINARY * observed.known_scale):
-        z = min(z, -normal.inv_cdf(lost / (lost + kept.sum()) / 2))
-    z = min(max(z, _DEEPEST_CUT), _NO_CUT)
-    share = 1 - 2 * z * normal.pdf(z) / (2 * normal.cdf(z) - 1)
-    columns, slopes = found.columns.copy(), fit.coef(0)
-    columns["estimate"] = slopes + (columns["estimate"] - slopes) / share
-    columns["error"] /= share
-    return found._replace(columns=columns)
+    if observed.kept is None or not observed.known_scale:
+        return observed.kept_sample(sample), Squared() if loss.trims else loss
+    if loss.trims:
+        loss = Tukey().at_scale(observed.known_scale)
+    near = np.abs(observed.pearson()) < _OUT_OF_REACH * loss.width
+    return sample.subset(np.flatnonzero(near)), loss

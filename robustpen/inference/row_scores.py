@@ -1,88 +1,97 @@
-"""Each row's score psi(r) and its slope, from which a sandwich variance is made."""
+"""Each row's score, averaged over the uncertainty of its fitted value (Brown and Wang 2005)."""
 
 from __future__ import annotations
 
 import math
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from robustpen.losses import Huber, Loss, Quantile, Squared
+from robustpen.losses import Loss
+from robustpen.scale import MAD_TO_SD
 
 _NORMAL = NormalDist()
-# The slope of a redescending score is a central difference over this share of the loss's width.
-_STEP = 1e-4
-# Hall and Sheather's band is narrowed to this share. At its full width, simulated 95% intervals
-# covered 98% for a peaked density, and 91% at q = 0.95, where the density is convex.
-_NARROWING = 0.75
-# From this many rows it shrinks only as the fifth root of their number, the rate that suits a
-# density itself: its bias is then slight, and its noise is what is left.
+# A triangular density reaches this many of its standard deviations to either side.
+_REACH = math.sqrt(6)
+# This many reaches from 0, a second difference of the loss has only eight digits left.
+_FAR = 1e4
+# From this many rows the band shrinks as the fifth root of their number, the rate that suits a
+# density: its bias is then slight, and its noise is what is left.
 _MANY_ROWS = 1000
+# A convex loss keeps this share of its secant psi(r) / r as a slope, so that a fit between two
+# far rows gets a large variance, not a singular matrix.
+_LEAST_SLOPE = 0.003
+# A row is rejected if its robustness weight is under this.
+_REJECTED = 1e-4
 
 
-class RowScores(NamedTuple):
-    """Scores in units of ``unit``, so that the slopes have none and no square overflows."""
+class RowScores:
+    """The scores of a fit with ``n_params`` coefficients, whose ``resid`` is cleared of rounding.
 
-    psi: np.ndarray
-    slope: np.ndarray
-    unit: float
-    #: The degrees of freedom of the mean slope, where that is noisy.
-    df: float = math.inf
-    #: Of the check loss: the root mean square of a score, which is known.
-    usual: float = 0.0
-
-
-def row_scores(loss: Loss, resid: np.ndarray, weights: np.ndarray, n_params: int) -> RowScores:
-    """Return those of a fit with ``n_params`` coefficients. ``resid`` is cleared of rounding.
-
-    The unit is 0 where the residuals show no noise.
+    Distances are multiples of ``unit``, the size of a usual residual, and scores are multiples of
+    a usual score, so that no square overflows. The unit is 0 where the residuals show no noise.
     """
-    n = float(weights.sum() ** 2 / (weights @ weights))
-    if isinstance(loss, Squared):
-        return _scaled(resid, np.ones(len(resid)))
-    if isinstance(loss, Quantile):
-        share = _band_share(loss.q, n)
-        edge = _band_edge(resid, weights, n_params, share)
-        psi = np.where(resid == 0, 0.0, 2 * edge * loss.psi(resid))
-        found = _scaled(psi, 1.0 * (np.abs(resid) <= edge), share * max(n - n_params, 1) / 2)
-        usual = 2 * edge * math.sqrt(loss.q * (1 - loss.q))
-        return found._replace(usual=usual / (found.unit or 1.0))
-    if isinstance(loss, Huber):
-        # A row on the threshold is an inlier, whatever its last bits say.
-        edge = max(
-            _band_edge(resid, weights, n_params, _band_share(0.5, n)), loss.width * (1 + 1e-9)
-        )
-        return _scaled(loss.psi(resid) * (edge / loss.width), 1.0 * (np.abs(resid) <= edge))
-    step = _STEP * (loss.width if loss.width < math.inf else np.abs(resid).mean() or 1.0)
-    slope = (loss.psi(resid + step) - loss.psi(resid - step)) / (2 * step)
-    mean = np.average(slope, weights=weights)
-    spread = np.average((slope - mean) ** 2, weights=weights)
-    df = max(n * mean**2 / (2 * spread), 1.0) if spread else math.inf
-    return _scaled(loss.psi(resid), slope, df)
 
+    def __init__(self, loss: Loss, resid: np.ndarray, weights: np.ndarray, n_params: int) -> None:
+        self._loss, self._resid, self._weights = loss, resid, weights
+        # A fit can draw one row to itself for each coefficient. Those, and ties, show no noise.
+        order = np.argsort(np.abs(resid))
+        others = order[min(max(n_params, np.count_nonzero(resid == 0)), len(resid) - 1) :]
+        distances, running = np.abs(resid[others]), np.cumsum(weights[others])
+        median = float(distances[np.searchsorted(running, running[-1] / 2)])
+        self.unit, self.psi = MAD_TO_SD * median, 0 * resid
+        if not self.unit:
+            return
+        width = loss.width if loss.smooth else 0.0
+        below, above = np.abs(loss.psi(np.array([-0.5, 0.5]) * min(self.unit, loss.width)))
+        self._usual = float(above + below) or 1.0
+        n = float(weights.sum() ** 2 / (weights @ weights))
+        share = _band_share(min(max(above / self._usual, 1 / n / 2), 1 - 1 / n / 2), n)
+        edge = float(distances[np.searchsorted(running, share * running[-1])])
+        #: The range of blur: enough for a band of rows to show a slope, and to reach them all.
+        self.least_blur = max(edge - width, 0.0) / self.unit / _REACH
+        self.most_blur = 2 * min(float(distances[-1]) / self.unit, 1e100)
+        self.psi = np.where(resid == 0, 0.0, loss.psi(resid)) / self._usual
 
-def _band_edge(resid: np.ndarray, weights: np.ndarray, n_params: int, share: float) -> float:
-    """Return the half-width of the band over which a monotone score's rise is spread (Powell 1991).
+    def blurred(
+        self, blur: np.ndarray | float, extra: np.ndarray | float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the mean score, slope and squared score, if each residual is unsure by ``blur``.
 
-    It holds the rows that the fit has drawn to itself, and this share of the others.
-    """
-    distances = np.abs(resid)
-    others = np.argsort(distances)[min(n_params, len(resid) - 1) :]
-    running = np.cumsum(weights[others])
-    return float(distances[others[np.searchsorted(running, share * running[-1])]])
+        The first two take ``extra`` blur. They are differences of the loss, so they are continuous
+        even if the score jumps.
+        """
+        loss, r, unit = self._loss, self._resid, self.unit
+        reach = _REACH * unit * np.maximum(blur + extra, self.least_blur)
+        blur = unit * np.maximum(blur, self.least_blur)
+        near = np.abs(r) < _FAR * reach
+        centre, step = np.where(near, r, 0.0), np.where(near, reach, unit)
+        low, middle, high = loss.value(np.array([centre - step, centre, centre + step])) / step
+        psi, slope = (high - low) / 2, (high - 2 * middle + low) / step
+        if not near.all():
+            psi[~near], slope[~near] = loss.psi(r[~near]), loss.psi_deriv(r[~near])
+        far = np.copysign(np.maximum(np.abs(r), step), r)
+        around = loss.psi(np.array([r - blur, r + blur, far])) / self._usual
+        slope *= unit / self._usual
+        if loss.convex:
+            slope = np.maximum(slope, _LEAST_SLOPE * around[2] * (unit / far))
+        return psi / self._usual, slope, (around[0] ** 2 + around[1] ** 2) / 2
+
+    def secants(self) -> np.ndarray:
+        """Return psi(r) / r, which is 0 for the rows that a smooth loss rejects."""
+        weight = self._loss.weight(self._resid)
+        return np.where(weight > _REJECTED, weight, 0.0) * (self.unit / self._usual)
+
+    def pseudo_residuals(self) -> np.ndarray:
+        """Return residuals under which least squares acts as the loss does (Huber 1981)."""
+        if not self.unit:
+            return self._resid
+        slope = np.average(self.blurred(0.0)[1], weights=self._weights)
+        return self.psi * (self.unit / slope) if slope > 0 else self._resid
 
 
 def _band_share(q: float, n: float) -> float:
-    """Return the share of the rows in the band, from the bandwidth of Hall and Sheather (1988)."""
+    """Return the share of the rows that must show the slope of a score (Hall and Sheather 1988)."""
     z = _NORMAL.inv_cdf(q)
-    reach = (1.5 * _NORMAL.inv_cdf(0.975) ** 2 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1) / n) ** (
-        1 / 3
-    )
-    reach *= max(n / _MANY_ROWS, 1.0) ** (1 / 3 - 1 / 5)
-    return 2 * min(_NARROWING * reach, q, 1 - q)
-
-
-def _scaled(psi: np.ndarray, slope: np.ndarray, df: float = math.inf) -> RowScores:
-    unit = float(np.abs(psi).max())
-    return RowScores(psi / (unit or 1.0), slope, unit, df)
+    cube = 1.5 * _NORMAL.inv_cdf(0.975) ** 2 * _NORMAL.pdf(z) ** 2 / (2 * z**2 + 1) / n
+    return 2 * min(cube ** (1 / 3) * max(n / _MANY_ROWS, 1.0) ** (1 / 3 - 1 / 5), q, 1 - q)

@@ -10,17 +10,15 @@ from scipy import sparse
 from scipy.linalg import lapack, solve_triangular
 
 from robustpen.caching import cached_property
-from robustpen.inference.centred import Centred
-from robustpen.inference.row_scores import RowScores, row_scores
+from robustpen.inference.centred import COLLINEAR, Centred, cross_products
+from robustpen.inference.dependence import Dependence
+from robustpen.inference.row_scores import RowScores
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 from robustpen.solvers import Settings, solve_path
 from robustpen.solvers.solutions import Coefficients, Solutions
 
-#: A column is a combination of others if they leave under this share of its variance. A Gram
-#: matrix then keeps five digits of it.
-COLLINEAR = 1e-11
 # A column takes part in such a combination if its weight there is over this.
 _TAKES_PART = 1e-4
 # Columns of a sparse matrix are made dense up to this many entries in all.
@@ -66,15 +64,13 @@ class ColumnBasis(NamedTuple):
 
 
 class UnpenalisedFit(NamedTuple):
-    """The fit on ``columns[basis.kept]``, which are those of ``centred`` and ``gram``."""
+    """The fit on ``columns[basis.kept]``, which are those of ``centred``."""
 
     columns: np.ndarray
     basis: ColumnBasis
     centred: Centred
-    gram: np.ndarray
     intercept: float
     slopes: np.ndarray
-    resid: np.ndarray
     scores: RowScores
     converged: bool
 
@@ -93,8 +89,8 @@ class Regression:
     loss: Loss
     #: The size below which a residual is zero.
     rounding: float
-    #: A row for each cluster, which marks its members among the rows in use.
-    clusters: sparse.csr_matrix | None
+    #: None if the rows are independent.
+    dependence: Dependence | None = None
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -119,6 +115,14 @@ class Regression:
         resid[np.abs(resid) <= self.rounding + 1e-14 * abs(intercept)] = 0.0
         return sample.whitened(resid, sample.used)
 
+    def scores(self, fit: Coefficients) -> RowScores:
+        """Return those of a penalised fit."""
+        resid = self.residuals(np.arange(len(fit.slopes)), *fit)
+        n_params = (
+            min(int(np.count_nonzero(fit.slopes)), int(self.n / 2)) + self.sample.fit_intercept
+        )
+        return RowScores(self.loss, resid, self.weights, n_params)
+
     def nearest(self, start: Coefficients, columns: np.ndarray) -> Coefficients:
         """Return the fit on these columns whose fitted values are nearest to those of ``start``."""
         centred, weights = self.centred, self.weights
@@ -134,11 +138,10 @@ class Regression:
         centred = self.centred.take(columns)
         if sparse.issparse(centred.stored) and len(self.weights) * len(columns) <= _DENSE_ENTRIES:
             centred = replace(centred, stored=centred.stored.toarray())
-        gram = centred.gram(self.weights)
-        basis = ColumnBasis.of(gram)
+        basis = ColumnBasis.of(centred.gram(self.weights))
         kept = columns[basis.kept]
         if len(basis.dropped):
-            centred, gram = centred.take(basis.kept), gram[np.ix_(basis.kept, basis.kept)]
+            centred = centred.take(basis.kept)
         if start.slopes[columns[basis.dropped]].any():
             start = self.nearest(start, kept)
         found, converged = self._newton(kept, centred, start), True
@@ -147,15 +150,15 @@ class Regression:
             found = float(solved.intercepts[0]), solved.coef(0)
             converged = bool(solved.converged[0])
         resid, n_params = self.residuals(kept, *found), len(kept) + self.sample.fit_intercept
-        scores = row_scores(self.loss, resid, self.weights, n_params)
-        return UnpenalisedFit(columns, basis, centred, gram, *found, resid, scores, converged)
+        scores = RowScores(self.loss, resid, self.weights, n_params)
+        return UnpenalisedFit(columns, basis, centred, *found, scores, converged)
 
     def _newton(
         self, columns: np.ndarray, centred: Centred, start: Coefficients
     ) -> tuple[float, np.ndarray] | None:
-        """Try bare Newton steps on a small Huber problem; orthogonal scores mark the minimum."""
+        """Try bare Newton steps on a small convex problem; orthogonal scores mark the minimum."""
         small = isinstance(centred.stored, np.ndarray) and 0 < centred.stored.size <= _SMALL_ENTRIES
-        if not (small and self.loss.family == "huber"):
+        if not (small and self.loss.convex and self.loss.smooth):
             return None
         w, first = self.weights, int(self.sample.fit_intercept)
         A = np.column_stack([centred.ones / len(w) ** 0.5, centred.dense(slice(None))])
@@ -170,7 +173,8 @@ class Regression:
                 if first:
                     intercept += moved[0] / len(w) ** 0.5 - centred.centres @ change
                 return intercept, slopes + change
-            _, step, singular = lapack.dposv(A.T @ ((w * (psi == resid))[:, None] * A), gradient)
+            hessian = cross_products(A, w * self.loss.psi_deriv(resid))
+            _, step, singular = lapack.dposv(hessian, gradient)
             if singular or not np.abs(step).max() < _FARTHEST * np.abs(psi).max():
                 break
             moved += step

@@ -22,7 +22,7 @@ from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.runner import check_options
 from robustpen.results.common import new_data
 from robustpen.results.fit_statistics import FitStatistics
-from robustpen.results.inference import InferenceResults, Method, check_correction
+from robustpen.results.inference import InferenceMethod, InferenceResults, check_correction
 from robustpen.results.outlier_table import outlier_table
 from robustpen.selection import convergence
 from robustpen.selection.curve import CVCurve
@@ -330,24 +330,35 @@ class FitResults(FitStatistics):
         *,
         cov_type: str = "HC",
         groups: Any = None,
+        maxlags: int | None = None,
+        n_resamples: int | None = None,
+        random_state: Any = 0,
         correction: str = "holm",
         n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> InferenceResults:
-        """Return estimates, standard errors and p-values that hold after selection.
+        """Return estimates, standard errors and p-values that allow for the selection.
 
         Each column is fitted with this loss and no penalty, beside the columns that predict the
         response and those that predict it; or beside all columns, if there are four rows for each.
-        A high-breakdown fit takes only the rows that it keeps.
+        A high-breakdown fit takes Tukey's loss, from its own coefficients and at its own scale.
 
         Parameters
         ----------
         columns : list, optional
             Names of columns, terms or ``penalty_groups``. The default is every column.
-        cov_type : {"HC", "cluster"}
-            Rows are independent, whatever their variances; or only their ``groups`` are.
+        cov_type : {"HC", "cluster", "HAC", "bootstrap"}
+            Rows are independent, whatever their variances; or only their ``groups`` are; or they
+            are in time order. The bootstrap resamples rows, or whole ``groups`` if there are any.
         groups : array_like, optional
             The cluster of each row.
+        maxlags : int, optional
+            For ``"HAC"``, the last lag of Bartlett's kernel. The default grows with the rows and
+            with the autocorrelation of their scores.
+        n_resamples : int, optional
+            For ``"bootstrap"``; the default is 500.
+        random_state : int, Generator or None
+            Draws the resamples.
         correction : str
             A method of statsmodels' ``multipletests``. It counts all the model's columns, also
             when few are listed, since those may have been picked from the fit.
@@ -382,30 +393,17 @@ class FitResults(FitStatistics):
         with keeping_filters():
             from robustpen.inference import request
 
-        sample, fit = self._kept_sample("inference"), self._solutions
-        design = self.model._design
+        sample, design = self._training("inference").sample, self.model._design
         check_options(n_jobs, progress)
         correction, wanted = check_correction(correction), request.wanted_columns(design, columns)
-        clusters = request.cluster_rows(design, sample.used, cov_type, groups)
-        sample = sample.in_memory("inference")
+        covariance = request.Covariance(cov_type, groups, maxlags, n_resamples, random_state)
         with single_blas_thread():
-            inference = request.prepared(
-                design, sample, self._about.loss, fit, self._observed, clusters
-            )
+            fit = self._about.loss, self._solutions, self._observed
+            inference = request.prepared(design, sample, *fit, covariance)
             found = inference.run(wanted, n_jobs, progress)
-        if self._about.loss.trims:
-            found = request.untrimmed(found, fit, self._observed)
         convergence.warn(found.unconverged)
-        n_clusters = None if clusters is None else clusters.shape[0]
         had_groups = self._origin is not None and self._origin.cv_options.groups is not None
-        method = Method(
-            correction,
-            len(sample.used),
-            n_clusters,
-            found.shared,
-            not found.unconverged,
-            had_groups,
-        )
+        method = InferenceMethod.of(inference, cov_type, correction, had_groups)
         return InferenceResults(self._about, wanted, found, method)
 
     def predict_interval(

@@ -1,4 +1,4 @@
-"""Estimates, intervals and tests that hold after selection."""
+"""Estimates, intervals and tests that allow for the selection."""
 
 from __future__ import annotations
 
@@ -16,20 +16,36 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from robustpen.inference.double_selection import Estimates
+    from robustpen.inference.double_selection import Estimates, Inference
 
 
-class Method(NamedTuple):
+class InferenceMethod(NamedTuple):
     """How the estimates were made."""
 
+    cov_type: str
     correction: str
     nobs: int
-    n_clusters: int | None
-    #: The controls that all regressions share; None if those are all the columns.
-    shared: np.ndarray | None
-    converged: bool
-    #: Whether the fit's folds kept ``groups`` together.
+    #: The clusters, lags and resamples, as far as there are any, under their labels.
+    counts: dict[str, int]
+    #: The columns that the fit selected, and whether its folds kept ``groups`` together.
+    selected: np.ndarray
     had_groups: bool
+
+    @classmethod
+    def of(
+        cls, inference: Inference, cov_type: str, correction: str, had_groups: bool
+    ) -> InferenceMethod:
+        """Describe ``inference``, without holding its rows."""
+        regression, counts = inference.regression, {}
+        if (dependence := regression.dependence) is not None:
+            lags, clusters = dependence.maxlags, dependence.blocks.shape[0]
+            counts = {"No. Clusters": clusters} if lags is None else {"maxlags": lags}
+        if inference.bootstrap:
+            counts["No. Resamples"] = inference.bootstrap.n_resamples
+        nobs = len(regression.weights)
+        return cls(
+            cov_type, correction, nobs, counts, np.flatnonzero(inference.fit.slopes), had_groups
+        )
 
 
 class Names(NamedTuple):
@@ -63,7 +79,9 @@ class InferenceResults(Summarised):
     nobs : int
         The number of rows that were used.
     cov_type : str
-        ``"HC"`` or ``"cluster"``.
+        ``"HC"``, ``"cluster"``, ``"HAC"`` or ``"bootstrap"``.
+    maxlags : int or None
+        The last lag of ``"HAC"``.
     model : tuple
         The names of the response and the columns, as ``endog_names`` and ``exog_names``.
 
@@ -77,9 +95,9 @@ class InferenceResults(Summarised):
     """
 
     def __init__(
-        self, about: Description, wanted: np.ndarray, found: Estimates, method: Method
+        self, about: Description, wanted: np.ndarray, found: Estimates, method: InferenceMethod
     ) -> None:
-        self._about, self._wanted, self._method = about, wanted, method
+        self._about, self._wanted, self._found, self._method = about, wanted, found, method
         self._columns, self._groups = found.columns[wanted], found.groups
         self._names = about.encoder.names[wanted]
 
@@ -126,17 +144,24 @@ class InferenceResults(Summarised):
 
         failed = np.flatnonzero(self._columns["failure"])
         reasons = [REASONS[failure] for failure in self._columns["failure"][failed]]
+        if self.nobs < self._about.nobs:
+            reasons = [f"without the far outliers, {reason}" for reason in reasons]
         return pd.Series(reasons, self._names[failed], dtype=object)
 
     @property
     def nobs(self) -> int:
-        """The number of rows that were used: for a high-breakdown fit, those that it keeps."""
+        """The number of rows that were used: for a high-breakdown fit, all but the far outliers."""
         return self._method.nobs
 
     @property
     def cov_type(self) -> str:
-        """``"HC"`` for independent rows, or ``"cluster"``."""
-        return "HC" if self._method.n_clusters is None else "cluster"
+        """The kind of covariance."""
+        return self._method.cov_type
+
+    @property
+    def maxlags(self) -> int | None:
+        """The last lag of ``"HAC"``, given or chosen; None for the other kinds."""
+        return self._method.counts.get("maxlags")
 
     @property
     def model(self) -> Names:
@@ -162,12 +187,36 @@ class InferenceResults(Summarised):
             {0: found["estimate"] - reach, 1: found["estimate"] + reach}, self._names
         )
 
+    def conf_int_adjusted(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals that are right on average over the columns that the fit selected.
+
+        Those of :meth:`conf_int` are not: a column is often selected because its estimate is off.
+
+        Parameters
+        ----------
+        alpha : float
+            The share of the selected columns that may be missed, on average.
+
+        Returns
+        -------
+        DataFrame
+            As :meth:`conf_int`, at ``alpha`` times the share of the columns that were selected,
+            counting at least one.
+
+        References
+        ----------
+        Benjamini and Yekutieli (2005). False discovery rate-adjusted multiple confidence intervals
+        for selected parameters. *Journal of the American Statistical Association* 100, 71-81.
+        """
+        share = max(len(self._method.selected), 1) / self._about.encoder.n_columns
+        return self.conf_int(checks.number("alpha", alpha, 0.0, 1.0) * share)
+
     def group_tests(self) -> pd.DataFrame:
         """Test for each of the ``penalty_groups`` that all its slopes are 0.
 
         A group is NaN if it has too many columns for the rows or clusters, or if other columns can
-        stand in for a part of it. Columns that rest on under four rows or clusters are left out of
-        the test, and ``df_num`` counts the rest.
+        stand in for a part of it. Contrasts that rest on under four rows or clusters are left out
+        of the test, and ``df_num`` counts the rest.
 
         Returns
         -------
@@ -214,7 +263,9 @@ class InferenceResults(Summarised):
 
         tests = None if self._about.groups is None else self.group_tests()
         parts = self._table(alpha), tests, self.notes
-        return inference_summary(self._about, *self._method, *parts, alpha).titled(title)
+        return inference_summary(self._about, self._method, self._found, *parts, alpha).titled(
+            title
+        )
 
     def plot(
         self,
@@ -225,6 +276,8 @@ class InferenceResults(Summarised):
         ax: Any = None,
     ) -> Figure:
         """Draw a forest plot: each estimate with its interval, filled where it survives correction.
+
+        Where the controls were selected, the fit's columns also get :meth:`conf_int_adjusted`.
 
         Parameters
         ----------
@@ -254,6 +307,9 @@ class InferenceResults(Summarised):
         figures = {"coef": self.params, "error": self.bse, "t": self.tvalues, "df": self.df}
         figures |= {"p": self.pvalues, "adjusted": self.pvalues_adjusted}
         figures |= {"lower": lower, "upper": upper}
+        shown = np.isin(self._wanted, self._method.selected) & (self._found.shared is not None)
+        lower, upper = np.where(shown, self.conf_int_adjusted(alpha).T, np.nan)
+        figures |= {"adjusted_lower": lower, "adjusted_upper": upper}
         return pd.DataFrame({name: np.asarray(own) for name, own in figures.items()}, self._names)
 
     def _by_column(self, values: np.ndarray) -> pd.Series:

@@ -39,18 +39,16 @@ def test_without_a_penalty_the_errors_are_those_of_statsmodels():
         assert_allclose(ours.bse, theirs.bse[1:], rtol=0.1)
 
 
-def test_unequal_variances_get_the_hc2_sandwich_or_more():
+def test_unequal_variances_get_the_hc2_sandwich():
     X, y = LONG[0][:2000], LONG[1][:2000]
-    y = X[:, 0] + (y - y.mean()) * np.abs(X).prod(axis=1)
-    theirs = sm.OLS(y, sm.add_constant(X)).fit(cov_type="HC2", use_t=True)
+    y = X[:, 0] + (y - y.mean()) * np.abs(X[:, 0]) ** 2
+    theirs = sm.OLS(y, sm.add_constant(X)).fit(cov_type="HC2")
     ours = rp.LeastSquaresLasso(y, X).fit(0.01).inference()
     classical = sm.OLS(y, sm.add_constant(X)).fit().bse[1:]
-    above = theirs.bse[1:] > classical
-    assert above.tolist() == [True, False, True, True]
-    assert_allclose(ours.bse, np.maximum(theirs.bse[1:], classical), rtol=1e-9)
-    assert ours.df.tolist() == [theirs.df_resid] * 4
-    assert_allclose(ours.conf_int(0.1)[above], theirs.conf_int(0.1)[1:][above], rtol=1e-8)
-    assert_allclose(ours.pvalues[above], theirs.pvalues[1:][above], rtol=1e-6)
+    assert theirs.bse[1] > 1.5 * classical[0]
+    assert_allclose(ours.bse, np.maximum(theirs.bse[1:], classical), rtol=0.01)
+    # A normal column has a kurtosis of 3, so a third of its rows count.
+    assert_allclose(ours.df, 2000 / 3, rtol=0.1)
 
 
 def test_clusters_get_the_cluster_sandwich():
@@ -155,11 +153,12 @@ def test_high_breakdown_fits_use_only_the_rows_that_they_keep(model):
     assert_allclose(found.bse, clean, rtol=0.35)
 
 
-def test_trimming_does_not_shrink_the_errors():
-    X, y = LONG[0][:3000], LONG[1][:3000]
-    raw = rp.LTSLasso(y, X, reweight=False).fit(0).inference().bse
-    # Least trimmed squares on three quarters of normal rows is 27.6% efficient.
-    assert_allclose(raw, sm.OLS(y, sm.add_constant(X)).fit().bse[1:] / 0.276**0.5, rtol=0.1)
+def test_a_trimmed_fit_gets_the_estimates_and_errors_of_the_bisquare():
+    X, y = LONG[0][:1500], LONG[1][:1500]
+    found = rp.LTSLasso(y, X, reweight=False).fit(0).inference()
+    theirs = sm.RLM(y, sm.add_constant(X), sm.robust.norms.TukeyBiweight()).fit()
+    assert_allclose(found.params, theirs.params[1:], atol=0.1 * theirs.bse.min())
+    assert_allclose(found.bse, theirs.bse[1:], rtol=0.1)
 
 
 @pytest.mark.parametrize("p", [8, 120])

@@ -24,13 +24,17 @@ def plot_forest(
     """Draw the rows of ``table`` with the smallest p-values, in the order of their estimates."""
     most = checks.count("max_columns", max_columns)
     if deviations is not None:
-        table = table.assign(**{k: table[k] * deviations for k in ("coef", "lower", "upper")})
+        scaled = "coef", "lower", "upper", "adjusted_lower", "adjusted_upper"
+        table = table.assign(**{name: table[name] * deviations for name in scaled})
     shown = table.sort_values("p", kind="stable").head(most).sort_values("coef", ascending=False)
     ax = canvas.single_axes(given, 6.0, 1.3 + 0.22 * max(len(shown), 4))
     places, known = np.arange(len(shown)), shown.lower.notna().to_numpy()
     clear = (shown.adjusted < alpha).to_numpy()
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.hlines(places[known], shown.lower[known], shown.upper[known], color=BLUE)
+    if (wider := shown.adjusted_lower.notna().to_numpy()).any():
+        ends = shown.adjusted_lower[wider], shown.adjusted_upper[wider]
+        ax.hlines(places[wider], *ends, color=BLUE, linewidth=0.5, label="adjusted for selection")
     for marked, face, label in [
         (clear, BLUE, f"adjusted p < {alpha:g} ({canvas.plain(correction)})"),
         (known & ~clear, "white", "the rest"),
@@ -42,7 +46,7 @@ def plot_forest(
     for place in places[~known]:
         where = ax.get_yaxis_transform()
         ax.text(0.01, place, "no interval", transform=where, va="center", size="small", color=GREY)
-    if clear.any():
+    if clear.any() or wider.any():
         canvas.legend_above(ax)
     ax.set_yticks(places, [canvas.plain(name) for name in shown.index], fontsize="small")
     ax.tick_params(axis="y", length=0)

@@ -16,7 +16,7 @@ from robustpen.solvers.solutions import Solutions
 Facts = list[tuple[str, Any]]
 
 
-INFERENCE_NOTE = "For intervals and p-values that hold after selection, use a fit's inference()."
+INFERENCE_NOTE = "For intervals and p-values that allow for selection, use a fit's inference()."
 
 
 _PENALTY_TITLES = {"lasso": "Lasso", "adaptive": "Adaptive lasso", "scad": "SCAD", "mcp": "MCP"}
