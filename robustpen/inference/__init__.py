@@ -1,1 +1,1 @@
-"""Intervals and tests that hold after selection."""
+"""Intervals and tests that allow for selection."""

@@ -85,6 +85,35 @@ class Covariance(NamedTuple):
         return Bootstrap(checks.count("n_resamples", count, 2, checks.MOST_FITS), seed)
 
 
+class InferenceMethod(NamedTuple):
+    """How the estimates were made."""
+
+    cov_type: str
+    correction: str
+    nobs: int
+    #: The clusters, lags and resamples, as far as there are any, under their labels.
+    counts: dict[str, int]
+    #: The columns that the fit selected, and whether its folds kept ``groups`` together.
+    selected: np.ndarray
+    had_groups: bool
+
+    @classmethod
+    def of(
+        cls, inference: Inference, cov_type: str, correction: str, had_groups: bool
+    ) -> InferenceMethod:
+        """Describe ``inference``, without holding its rows."""
+        regression, counts = inference.regression, {}
+        if (dependence := regression.dependence) is not None:
+            lags, clusters = dependence.maxlags, dependence.blocks.shape[0]
+            counts = {"No. Clusters": clusters} if lags is None else {"maxlags": lags}
+        if inference.bootstrap:
+            counts["No. Resamples"] = inference.bootstrap.n_resamples
+        nobs = len(regression.weights)
+        return cls(
+            cov_type, correction, nobs, counts, np.flatnonzero(inference.fit.slopes), had_groups
+        )
+
+
 def wanted_columns(design: Design, columns: Any) -> np.ndarray:
     """Return the positions of the columns that are named, or those of a named group or term."""
     if columns is None:

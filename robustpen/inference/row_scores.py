@@ -21,7 +21,7 @@ _MANY_ROWS = 1000
 # A convex loss keeps this share of its secant psi(r) / r as a slope, so that a fit between two
 # far rows gets a large variance, not a singular matrix.
 _LEAST_SLOPE = 0.003
-# A row is rejected if its robustness weight is under this.
+# A row is rejected if its robustness weight is under this share of an inlier's.
 _REJECTED = 1e-4
 
 
@@ -79,8 +79,8 @@ class RowScores:
 
     def secants(self) -> np.ndarray:
         """Return psi(r) / r, which is 0 for the rows that a smooth loss rejects."""
-        weight = self._loss.weight(self._resid)
-        return np.where(weight > _REJECTED, weight, 0.0) * (self.unit / self._usual)
+        weight, inlier = self._loss.weight(self._resid), self._loss.weight(np.zeros(1))
+        return np.where(weight > _REJECTED * inlier, weight, 0.0) * (self.unit / self._usual)
 
     def pseudo_residuals(self) -> np.ndarray:
         """Return residuals under which least squares acts as the loss does (Huber 1981)."""

@@ -22,7 +22,7 @@ from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.runner import check_options
 from robustpen.results.common import new_data
 from robustpen.results.fit_statistics import FitStatistics
-from robustpen.results.inference import InferenceMethod, InferenceResults, check_correction
+from robustpen.results.inference import InferenceResults, check_correction
 from robustpen.results.outlier_table import outlier_table
 from robustpen.selection import convergence
 from robustpen.selection.curve import CVCurve
@@ -403,7 +403,7 @@ class FitResults(FitStatistics):
             found = inference.run(wanted, n_jobs, progress)
         convergence.warn(found.unconverged)
         had_groups = self._origin is not None and self._origin.cv_options.groups is not None
-        method = InferenceMethod.of(inference, cov_type, correction, had_groups)
+        method = request.InferenceMethod.of(inference, cov_type, correction, had_groups)
         return InferenceResults(self._about, wanted, found, method)
 
     def predict_interval(

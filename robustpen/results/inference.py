@@ -16,36 +16,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
-    from robustpen.inference.double_selection import Estimates, Inference
-
-
-class InferenceMethod(NamedTuple):
-    """How the estimates were made."""
-
-    cov_type: str
-    correction: str
-    nobs: int
-    #: The clusters, lags and resamples, as far as there are any, under their labels.
-    counts: dict[str, int]
-    #: The columns that the fit selected, and whether its folds kept ``groups`` together.
-    selected: np.ndarray
-    had_groups: bool
-
-    @classmethod
-    def of(
-        cls, inference: Inference, cov_type: str, correction: str, had_groups: bool
-    ) -> InferenceMethod:
-        """Describe ``inference``, without holding its rows."""
-        regression, counts = inference.regression, {}
-        if (dependence := regression.dependence) is not None:
-            lags, clusters = dependence.maxlags, dependence.blocks.shape[0]
-            counts = {"No. Clusters": clusters} if lags is None else {"maxlags": lags}
-        if inference.bootstrap:
-            counts["No. Resamples"] = inference.bootstrap.n_resamples
-        nobs = len(regression.weights)
-        return cls(
-            cov_type, correction, nobs, counts, np.flatnonzero(inference.fit.slopes), had_groups
-        )
+    from robustpen.inference.double_selection import Estimates
+    from robustpen.inference.request import InferenceMethod
 
 
 class Names(NamedTuple):

@@ -13,7 +13,7 @@ from robustpen.results.summary.tables import Number, Report, Table, coefficient,
 
 if TYPE_CHECKING:
     from robustpen.inference.double_selection import Estimates
-    from robustpen.results.inference import InferenceMethod
+    from robustpen.inference.request import InferenceMethod
 
 #: The most columns, and the most groups, that are listed.
 MOST_LISTED = 50
