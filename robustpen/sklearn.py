@@ -132,7 +132,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return ``X @ coef_ + intercept_``.
+        """Return ``X @ coef_ + intercept_``, once any cells are filled or repaired.
 
         Parameters
         ----------
@@ -150,6 +150,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if _in_blocks(X):
             return self.results_.predict(X).to_numpy()
         X = validate_data(self, _readable(X), reset=False, **self._input_rules())
+        if self.results_._about.cells is not None:
+            return self.results_.predict(X).to_numpy()
         return NewRows(X, pd.RangeIndex(X.shape[0])).times(self.coef_) + self.intercept_
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
@@ -192,7 +194,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         return routing
 
     def _input_rules(self) -> dict[str, Any]:
-        finite = "allow-nan" if self.missing == "drop" else True
+        finite = "allow-nan" if self.missing in ("drop", "impute") else True
         return {"accept_sparse": ("csc", "csr"), "ensure_all_finite": finite}
 
     def _keep(self, results: FitResults, ones: np.ndarray) -> None:
@@ -209,8 +211,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.input_tags.allow_nan = self.missing == "drop"
+        tags.input_tags.sparse = self.missing != "impute" and self.cell_outliers != "repair"
+        tags.input_tags.allow_nan = self.missing in ("drop", "impute")
         return tags
 
 

@@ -15,7 +15,7 @@ import robustpen
 PACKAGE = Path(robustpen.__file__).parent
 LAYERS = ["_version", "caching", "checks", "user_warnings", "warning_filters", "scale"]
 LAYERS += ["losses", "penalties"]
-LAYERS += ["parallel", "data", "cells", "datasets", "formula", "solvers", "selection", "fitting"]
+LAYERS += ["parallel", "cells", "data", "datasets", "formula", "solvers", "selection", "fitting"]
 LAYERS += ["distributed", "storage", "inference", "results", "location", "models", "sklearn"]
 
 

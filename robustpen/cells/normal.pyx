@@ -245,9 +245,9 @@ cdef double target_odds(
     RowSweep row, const double* prior, const double* slack, double df
 ) noexcept nogil:
     """The log odds of cell 0, once the neighbours that seem wrong are left out, the worst first."""
-    cdef int a, worst
-    cdef double odds, square, largest, factor, product, precision, other
-    while True:
+    cdef int a, _, worst = 0
+    cdef double odds = -INFINITY, square, largest, factor, product, precision, other
+    for _ in range(row.size):
         worst, largest, odds = -1, 0, -INFINITY
         for a in range(row.size):
             product, precision = row.product[a], row.precision(a)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,17 @@ import numpy as np
 import pandas as pd
 
 from robustpen.caching import cached_property
+from robustpen.cells.stage import CellStage
 from robustpen.data import column_checks, matrices
-from robustpen.data.design import Design, DesignOptions, Encoder, assemble, check_intercept_name
+from robustpen.data.cell_variables import fit_stage
+from robustpen.data.design import (
+    Design,
+    DesignOptions,
+    Encoder,
+    assemble,
+    check_intercept_name,
+    counted_rows,
+)
 from robustpen.data.frames import check_unique, locate, needed_entries, own_index, to_pandas
 from robustpen.data.messages import listing, show
 from robustpen.data.new_rows import NewRows
@@ -30,6 +39,7 @@ class ArrayEncoder(Encoder):
     ones: np.ndarray
     #: The labels of a Dask DataFrame. They do not name the columns, but they find them in new data.
     order: pd.Index | None = None
+    stage: CellStage | None = None
 
     @cached_property
     def names(self) -> pd.Index:
@@ -49,7 +59,7 @@ class ArrayEncoder(Encoder):
         return found
 
     def inputs(self, columns: np.ndarray) -> list[Hashable]:
-        return self.names[columns].tolist()
+        return self.names[columns].tolist() if self.stage is None else self.names.tolist()
 
     def positions(self, columns: np.ndarray) -> np.ndarray:
         """Where these columns of the design stand among those that were given."""
@@ -57,6 +67,13 @@ class ArrayEncoder(Encoder):
 
     def transform(self, new: Any, columns: np.ndarray | None = None) -> NewRows:
         columns = np.arange(self.n_columns) if columns is None else columns
+        if self.stage is None:
+            return self._read(new, columns)
+        rows = self._read(new, np.arange(self.n_columns))
+        treated = self.stage.treat(_not_sparse(rows.X, "a fit that fills or repairs cells"), {})
+        return NewRows(treated.X[:, columns], rows.labels).without(treated.empty)
+
+    def _read(self, new: Any, columns: np.ndarray) -> NewRows:
         names = self.names[columns]
         new = to_pandas(new)
         if self._has_moved_labels(new):
@@ -157,18 +174,41 @@ def from_arrays(endog: Any, exog: Any, options: DesignOptions) -> Design:
     check_no_names(endog, options)
     response, index, exog = Response(endog, options), own_index(exog), to_pandas(exog)
     labels, X = _labels(exog), matrices.real_matrix(exog, "exog")
+    if options.cell_option:
+        X = _not_sparse(X, options.cell_option)
 
     def screen_exog(screen: MissingRows) -> None:
         if labels is not None and isinstance(X, np.ndarray):
             column_checks.check_frame(X, labels)
-        screen.numbers(X, partial(column_name, labels))
+        check = screen.refuse_infinite if options.missing == "impute" else screen.numbers
+        check(X, partial(column_name, labels))
 
     kept = response.keep_complete(X.shape[0], index, screen_exog)
     X = X if kept is None else matrices.take_rows(X, kept)
-    encoder = ArrayEncoder(X.shape[1], labels, matrices.columns_of_ones(X))
+    encoder = ArrayEncoder(
+        X.shape[1], labels, matrices.columns_of_ones(_gaps_as_ones(X) if options.cell_option else X)
+    )
     if labels is not None:
         check_intercept_name(encoder.names)
-    return response.design(matrices.drop_columns(X, encoder.ones), encoder)
+    X = matrices.drop_columns(X, encoder.ones)
+    if not options.cell_option:
+        return response.design(X, encoder)
+    rows = counted_rows(response.per_row, response.rows.index)
+    encoder.stage = fit_stage(options.cell_stage(encoder.names), X, {}, rows)
+    treated = encoder.stage.treat(X, {})
+    return replace(response.design(treated.X, encoder), cells=treated.cells)
+
+
+def _not_sparse(X: matrices.Matrix, what: str) -> np.ndarray:
+    if not isinstance(X, np.ndarray):
+        raise ValueError(f"{what} does not take sparse input; pass a dense array")
+    return X
+
+
+def _gaps_as_ones(X: np.ndarray) -> np.ndarray:
+    """A column of ones is the intercept even if it has gaps; an empty column is not."""
+    gaps = np.isnan(X)
+    return np.where(gaps & ~gaps.all(axis=0), 1.0, X)
 
 
 class Response:

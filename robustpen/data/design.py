@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen import checks
+from robustpen.cells.stage import CellStage, ChangedCells
 from robustpen.data.matrices import Matrix, is_sparse
 from robustpen.data.messages import show
 from robustpen.data.new_rows import NewRows
@@ -40,6 +41,7 @@ class DataOptions:
     standardize: bool | str = True
     fit_intercept: bool = True
     missing: str | None = None
+    cell_outliers: str = "keep"
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class DesignOptions(DataOptions):
         if self.leverage is not None:
             checks.choice("leverage", self.leverage, ("mallows",))
         if self.missing is not None:
-            checks.choice("missing", self.missing, ("drop", "raise"))
+            checks.choice("missing", self.missing, ("drop", "raise", "impute"))
+        checks.choice("cell_outliers", self.cell_outliers, ("keep", "repair"))
         if not isinstance(self.fit_intercept, (bool, np.bool_)):
             raise TypeError(f"fit_intercept must be True or False, not {self.fit_intercept!r}")
         named = isinstance(self.standardize, str) and self.standardize in ("range", "robust")
@@ -58,6 +61,17 @@ class DesignOptions(DataOptions):
             raise ValueError(
                 f"standardize must be True, False, 'range' or 'robust', not {self.standardize!r}"
             )
+
+    @property
+    def cell_option(self) -> str | None:
+        """An option that needs the cell stage, as the user wrote it."""
+        if self.missing == "impute":
+            return "missing='impute'"
+        return "cell_outliers='repair'" if self.cell_outliers == "repair" else None
+
+    def cell_stage(self, numbers: pd.Index) -> CellStage:
+        """The stage for these numeric columns, not yet fitted."""
+        return CellStage(self.missing == "impute", self.cell_outliers == "repair", numbers)
 
     def per_row(self) -> dict[str, Any]:
         """Return those of ``ROW_OPTIONS`` that were given."""
@@ -69,6 +83,8 @@ class Encoder(ABC):
 
     #: Positions, among the columns as given, of those that became the intercept.
     ones: np.ndarray
+    #: Fills and repairs the user's columns first; it reads all of them.
+    stage: CellStage | None = None
 
     @property
     @abstractmethod
@@ -111,6 +127,7 @@ class Design:
     #: Scaled to a weighted mean of 1; and the mean that they were given with.
     var_weights: np.ndarray | None = None
     var_weights_mean: float | None = None
+    cells: ChangedCells | None = None
 
     @property
     def names(self) -> pd.Index:
@@ -186,6 +203,13 @@ def assemble(
         var_weights=var_weights,
         var_weights_mean=mean,
     )
+
+
+def counted_rows(per_row: Mapping[str, np.ndarray], index: pd.Index) -> np.ndarray:
+    """Check the weights of some complete rows, and mark the rows whose weight is not 0."""
+    weights = per_row.get("weights", np.ones(len(index)))
+    check_weights(weights, index)
+    return weights > 0
 
 
 def check_weights(weights: np.ndarray, index: pd.Index) -> None:

@@ -31,6 +31,10 @@ class NewRows(NamedTuple):
         gaps = [Gap(gap.rows, gap.columns[columns]) for gap in self.gaps]
         return NewRows(self.X[:, columns], self.labels, gaps)
 
+    def without(self, rows: np.ndarray) -> NewRows:
+        """The same, with every value missing in the rows of this mask."""
+        return self._replace(gaps=[*self.gaps, Gap(rows, np.ones(self.X.shape[1], bool))])
+
     def dense(self) -> np.ndarray:
         """The matrix as an array."""
         X = dense(self.X, "the design of the new data", "pass fewer rows at a time")

@@ -17,6 +17,7 @@ from robustpen.user_warnings import warn_user
 
 #: Past this share of the rows, those that are left may no longer stand for the table.
 NOTABLE_SHARE = 0.1
+IMPUTE_ADVICE = "missing='impute' predicts the gaps in the columns"
 
 
 @dataclass(frozen=True)
@@ -100,13 +101,17 @@ class MissingRows:
         """Look through a vector or matrix whose column j is called ``name(j)``."""
         if surely_finite(X):
             return
-        rows, column = find(X, np.isinf)
-        if column >= 0:
-            raise ValueError(f"{name(column)} has an infinite value {self._where(rows)}")
+        self.refuse_infinite(X, name)
         rows, column = find(X, np.isnan)
         if column >= 0:
             self._note(rows, name(column))
             self.counts.append((count_missing(X), name))
+
+    def refuse_infinite(self, X: Matrix, name: Callable[[int], str]) -> None:
+        """Look through such a matrix for infinite values only."""
+        rows, column = find(X, np.isinf)
+        if column >= 0:
+            raise ValueError(f"{name(column)} has an infinite value {self._where(rows)}")
 
     def vectors(self, named: Mapping[str, np.ndarray]) -> None:
         """Look through some vectors, by name."""
@@ -127,7 +132,7 @@ class MissingRows:
         if self.missing == "raise":
             raise ValueError(
                 f"{name} has a missing value (NaN) {self._where(rows)}; "
-                "fill it in, or pass missing='drop' to leave such rows out"
+                f"fill it in, or pass missing='drop' to leave such rows out; {IMPUTE_ADVICE}"
             )
         self.bad = rows if self.bad is None else self.bad | rows
 
@@ -136,13 +141,15 @@ class MissingRows:
         if self.bad is None:
             return rows, None
         lost, n = int(self.bad.sum()), len(self.bad)
+        advice = "" if self.missing == "impute" else f"; {IMPUTE_ADVICE}"
         if lost == n:
             raise ValueError(
-                f"no rows are left: every row has a missing value (see {self._culprits()})"
+                f"no rows are left: every row has a missing value (see {self._culprits()}){advice}"
             )
         dropped = (
             f"{lost:,} of {n:,} rows ({lost / n:.0%}) are dropped for missing values: "
             f"{self._culprits()}. Fill these in or leave the columns out to keep the rows"
+            f"{advice}"
         )
         if lost > NOTABLE_SHARE * n:
             warn_user(dropped)

@@ -122,7 +122,11 @@ def _of_array(about: Description, fits: Sequence[Any], new: Any) -> Any:
     # The usual errors about the shape need none of the rows.
     encoder.transform(np.zeros((1, *new.shape[1:])), used)
     assert isinstance(encoder, ArrayEncoder)
-    narrow = ArrayEncoder(len(used), encoder.names[used], NO_COLUMNS)
+    if encoder.stage is not None:  # it reads every column
+        whole = np.zeros((len(slopes), encoder.n_columns))
+        whole[:, used] = slopes
+        used, slopes = np.arange(encoder.n_columns), whole
+    narrow = ArrayEncoder(len(used), encoder.names[used], NO_COLUMNS, stage=encoder.stage)
     # Without any column, one is still read, for the number of rows.
     part = new[:, encoder.positions(used) if len(used) else slice(1)].rechunk({1: -1})
     function, chunks = partial(_of_block, narrow, slopes, intercepts), (len(intercepts),)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from robustpen.cells.stage import ChangedCells
 from robustpen.data.design import Design, Encoder
 from robustpen.data.per_column.penalty_groups import PenaltyGroups
 from robustpen.fitting.fitted_path import AlphaChoice, TunedModel
@@ -22,7 +23,7 @@ from robustpen.solvers.solutions import Solutions
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """What was fitted to which data. It holds row labels, but no values."""
+    """What was fitted to which data. It holds row labels, but no values except changed cells."""
 
     loss: Loss
     penalty: Penalty
@@ -45,6 +46,7 @@ class Description:
     positive: np.ndarray | None = None
     #: What the ``var_weights`` were divided by; None if there were none.
     var_weights_mean: float | None = None
+    cells: ChangedCells | None = None
 
     @classmethod
     def of(cls, design: Design, asked: Procedure, tuned: TunedModel) -> Description:

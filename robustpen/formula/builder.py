@@ -9,11 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen.cells.stage import MISSING_LEVEL, CellStage, ChangedCells
 from robustpen.data import column_checks, levels, matrices
-from robustpen.data.design import Design, DesignOptions, assemble, check_intercept_name
+from robustpen.data.cell_variables import fit_stage, read_variables, with_numbers
+from robustpen.data.design import (
+    Design,
+    DesignOptions,
+    assemble,
+    check_intercept_name,
+    counted_rows,
+)
 from robustpen.data.frames import (
     check_unique,
-    kind,
     misplaced_header,
     real_column,
     real_columns,
@@ -46,7 +53,7 @@ def from_formula(
     given = options.per_row()
     per_row = {name: per_row_values(name, values, table) for name, values in given.items()}
     variables = Variables(formula, table, namespace, list(filter(np.isscalar, given.values())))
-    sample = _ModelFrame(variables, per_row, options.missing or "drop")
+    sample = _ModelFrame(variables, per_row, options)
 
     terms, has_ones = _absorb_ones(list(variables.sum.terms.values()), sample)
     intercept = has_ones or (options.fit_intercept and variables.sum.intercept is not False)
@@ -59,7 +66,7 @@ def from_formula(
         X, sample.y, sample.per_row, sample.rows, encoder, options, response, members, formula
     )
     _warn_of_pitfalls(layout, sample)
-    return design
+    return replace(design, cells=sample.cells)
 
 
 def _warn_of_pitfalls(layout: Layout, sample: _ModelFrame) -> None:
@@ -101,27 +108,58 @@ def response_values(
 class _ModelFrame:
     """The response, the weights and every factor, on the rows that are complete."""
 
-    def __init__(self, variables: Variables, per_row: dict[str, np.ndarray], missing: str) -> None:
+    def __init__(
+        self, variables: Variables, per_row: dict[str, np.ndarray], options: DesignOptions
+    ) -> None:
         self.variables, self.table = variables, variables.table
         self.per_row, self.rows = per_row, variables.table.rows
-        used = variables.used
-        numeric = _numeric_columns(self.table, used)
+        used, self.missing = variables.used, options.missing or "drop"
+        numeric = {j for j in used if j < len(self.table.labels) and self.table.is_numeric(j)}
         self.plain = [f for f in used if f in numeric]
         self.labels = [self.table.labels[f] for f in self.plain]
 
         self.y = self._response(None)
+        self.stage: CellStage | None = None
+        self.cells: ChangedCells | None = None
+        if options.cell_option:
+            self._treat_cells(options)
         self.numbers = real_columns(self.table.frame, self.plain)
         column_checks.check_numbers(self.numbers, self.labels, variables.dotted)
         self.readings = {f: self._read(f, None) for f in used if f not in numeric}
-        self.rows, kept = self._screen(missing).complete(self.rows)
+        self.rows, kept = self._screen(self.missing).complete(self.rows)
         if kept is not None:
             self._keep(kept)
+
+    def _treat_cells(self, options: DesignOptions) -> None:
+        """Fill and repair the table, learning from the rows that will be fitted."""
+        numbers, labels = self.variables.inputs()
+        frame, stage = self.table.frame, options.cell_stage(numbers)
+        X, factors = read_variables(frame, numbers, labels)
+        for label, values in factors.items():
+            if not values.notna().any() or self.table.positions[label] in self.variables.used:
+                column_checks.check_categories(values, label, label in self.variables.dotted)
+        rows: Any = ~np.isnan([self.y, *self.per_row.values()]).any(axis=0)
+        if not stage.fill:
+            read = [self.table.positions[label] for label in (*numbers, *labels)]
+            rows &= frame.notna().iloc[:, read].all(axis=1).to_numpy()
+        if not rows.any():  # the screen will say why
+            return
+        rows[rows] = counted_rows(
+            {name: own[rows] for name, own in self.per_row.items()}, frame.index[rows]
+        )
+        self.stage = fit_stage(stage, X, factors, rows)
+        treated = self.stage.treat(X, factors)
+        self.table, self.cells = (
+            self.table.with_frame(with_numbers(frame, numbers, treated)),
+            treated.cells,
+        )
 
     def _read(self, f: int, usable: np.ndarray | None) -> FactorValues:
         source = self.variables.sources[f]
         reading = read(str(self.variables.spellings[f]), source, self.table, usable)
         if reading.categorical and not isinstance(source, Expression):
             column_checks.check_categories(reading.values, source, source in self.variables.dotted)
+        reading.keeps_gaps = self.missing == "impute"
         return reading
 
     def _response(self, usable: np.ndarray | None) -> np.ndarray:
@@ -149,21 +187,12 @@ class _ModelFrame:
             self.y = self._response(usable)
         self.y, self.numbers = self.y[kept], self.numbers[kept]
         self.per_row = {name: values[kept] for name, values in self.per_row.items()}
+        self.cells = self.cells and self.cells.in_rows(kept)
         self._screen("raise")
 
     def _learns(self, f: int) -> bool:
         source = self.variables.sources[f]
         return isinstance(source, Expression) and bool(source.stateful)
-
-
-def _numeric_columns(table: FormulaData, used: list[int]) -> set[int]:
-    frame, kinds = table.frame, table.kinds
-    return {
-        j
-        for j in used
-        if j < len(kinds)
-        and (kinds[j] in "iuf" or (kinds[j] == "O" and kind(frame.iloc[:, j]) == "number"))
-    }
 
 
 def _absorb_ones(terms: list[Term], sample: _ModelFrame) -> tuple[list[Term], bool]:
@@ -184,7 +213,8 @@ def _build(layout: Layout, sample: _ModelFrame) -> tuple[matrices.Matrix, Formul
     for factor, reading in zip(layout.factors, sample.readings.values(), strict=True):
         blocks.append(factor.encode(reading))
         if factor.levels is not None:
-            seen = set(reading.values.iloc[counted].unique().tolist())
+            values = reading.values.iloc[counted]
+            seen = {*values.unique().tolist(), *[MISSING_LEVEL] * values.hasnans}
             factor.empty = tuple(level for level in factor.levels if level not in seen)
     X = multiply(blocks, layout.recipe)
     if layout.recipe.shape[1] > 1:
@@ -194,5 +224,6 @@ def _build(layout: Layout, sample: _ModelFrame) -> tuple[matrices.Matrix, Formul
     plain = sample.table.frame.columns[sample.plain]
     encoder = FormulaEncoder(names, plain, layout.factors, layout.recipe, matrices.NO_COLUMNS)
     encoder = encoder.without(matrices.columns_of_ones(X))
+    encoder.stage = sample.stage
     check_intercept_name(encoder.names)
     return matrices.drop_columns(X, encoder.ones), encoder

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen.cells.stage import CellStage
+from robustpen.data.cell_variables import read_variables, with_numbers
 from robustpen.data.design import Encoder
 from robustpen.data.frames import check_unique, locate, missing_columns, real_columns
 from robustpen.data.levels import warn_of_empty_in_new_data
@@ -29,6 +31,7 @@ class FormulaEncoder(Encoder):
     factors: list[Factor]
     recipe: np.ndarray
     ones: np.ndarray
+    stage: CellStage | None = None
 
     @property
     def names(self) -> pd.Index:
@@ -37,15 +40,24 @@ class FormulaEncoder(Encoder):
     def inputs(self, columns: np.ndarray) -> list[Hashable]:
         plain, factors = self._sources(self._basis(columns))
         read = (label for factor, _ in factors for label in factor.columns)
-        return list(dict.fromkeys([*plain.tolist(), *read]))
+        related = [] if self.stage is None else self.stage.labels
+        return list(dict.fromkeys([*plain.tolist(), *read, *related]))
 
     def transform(self, new: Any, columns: np.ndarray | None = None) -> NewRows:
         columns = np.arange(len(self.recipe)) if columns is None else columns
-        needed, basis = self.inputs(columns), self._basis(columns)
+        needed = self.inputs(columns)
         if isinstance(new, pd.Series):
             new = self._series_as_frame(new, needed)
         table = FormulaData(new, "the new data", needed)
         self._check_columns(table, needed)
+        if (stage := self.stage) is None:
+            return self._encode(table, columns, new)
+        treated = stage.treat(*read_variables(table.frame, stage.numbers, stage.levels))
+        table = table.with_frame(with_numbers(table.frame, stage.numbers, treated))
+        return self._encode(table, columns, new).without(treated.empty)
+
+    def _encode(self, table: FormulaData, columns: np.ndarray, new: Any) -> NewRows:
+        basis = self._basis(columns)
         plain, factors = self._sources(basis)
         blocks: list[BasisBlock] = [real_columns(table.frame, locate(table.frame, plain))]
         readings = {factor: factor.read(table) for factor, _ in factors}

@@ -79,6 +79,12 @@ class Expression:
         """Whether the code only names one column."""
         return isinstance(self.tree.body, ast.Name) and bool(self.columns)
 
+    @property
+    def reads_gaps(self) -> bool:
+        """Whether the code must see its columns as given: as categories, or to find the gaps."""
+        asks = _HANDLES_MISSING.search(self.code) or "fillna(" in self.code
+        return bool(asks) or self.without_coding().bare_column
+
     def without_coding(self) -> Expression:
         """``x`` for ``C(x, ...)``: once the levels and contrasts are known, the rest is spent."""
         call = self.tree.body

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robustpen.cells.stage import MISSING_LEVEL
 from robustpen.data.frames import kind, own_index, real_column
 from robustpen.data.limits import check_expansion
 from robustpen.data.matrices import real_array
@@ -33,6 +34,8 @@ class FactorValues:
     values: Any
     levels: Any = None
     contrast: Any = None
+    #: Whether a missing category is a level of its own.
+    keeps_gaps: bool = False
 
     @classmethod
     def of(
@@ -60,10 +63,10 @@ class FactorValues:
 
     def screen(self, screen: MissingRows) -> None:
         """Report missing and infinite values."""
-        if self.categorical:
-            screen.gaps(self.values.isna().to_numpy(), show(self.name))
-        else:
+        if not self.categorical:
             screen.numbers(self.values, lambda _: show(self.name))
+        elif not self.keeps_gaps:
+            screen.gaps(self.values.isna().to_numpy(), show(self.name))
 
     def keep(self, rows: np.ndarray) -> None:
         """Cut the values to these rows."""
@@ -71,6 +74,21 @@ class FactorValues:
 
     def find_levels(self) -> tuple[Hashable, ...]:
         """Those given to ``C`` or declared by the dtype, or else the sorted values."""
+        levels = self._named_levels()
+        if self.keeps_gaps and MISSING_LEVEL not in levels and self.values.hasnans:
+            return (*levels, MISSING_LEVEL)
+        return levels
+
+    def gap_level(self, levels: tuple[Hashable, ...]) -> int | None:
+        """The position of the level that a gap counts as: its own, or else the commonest."""
+        if not self.keeps_gaps:
+            return None
+        if MISSING_LEVEL in levels:
+            return levels.index(MISSING_LEVEL)
+        counts = dict(self.values.value_counts().items())
+        return int(np.argmax([counts.get(level, 0) for level in levels]))
+
+    def _named_levels(self) -> tuple[Hashable, ...]:
         if self.levels is not None:
             check_expansion(operator.length_hint(self.levels))
             levels = [v.item() if isinstance(v, np.generic) else v for v in self.levels]
@@ -113,8 +131,13 @@ def read(
     """Read a column, or run code and let its transforms learn from the ``usable`` rows."""
     if not isinstance(source, Expression):
         return FactorValues.of(name, table.column(source), table)
+    table = _table_for(source, table)
     result = source.evaluate(table, usable, learn=True)
     return FactorValues.of(name, result, table, source.hidden_gaps(table))
+
+
+def _table_for(source: Expression, table: FormulaData) -> FormulaData:
+    return table.given if table.given is not None and source.reads_gaps else table
 
 
 @dataclass(eq=False)
@@ -128,6 +151,8 @@ class Factor:
     contrasts: Contrasts | None = None
     #: The levels that no training row of positive weight has.
     empty: tuple[Hashable, ...] = ()
+    #: The position of the level that a missing category counts as, if any.
+    gap_level: int | None = None
 
     @property
     def columns(self) -> list[Hashable]:
@@ -152,6 +177,7 @@ class Factor:
         """The factor's values in new data."""
         try:
             if isinstance(self.source, Expression):
+                table = _table_for(self.source, table)
                 result, gaps = self.source.evaluate(table), self.source.hidden_gaps(table)
             else:
                 result, gaps = table.column(self.source), None
@@ -185,4 +211,5 @@ class Factor:
                 f"{show(self.name)} has the unseen category {listing(unseen)}; "
                 f"its levels are {listing(list(numbers), 8)}"
             )
-        return np.array([*(numbers[value] for value in distinct), -1])[codes]
+        gap = -1 if self.gap_level is None else self.gap_level
+        return np.array([*(numbers[value] for value in distinct), gap])[codes]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -38,6 +39,8 @@ class FormulaData:
         if isinstance(data.columns, (pd.MultiIndex, pd.CategoricalIndex)):
             data = data.set_axis(data.columns.to_flat_index().astype(object), axis=1)
         self.frame: pd.DataFrame = data
+        #: The table before its cells were filled or repaired, if they were.
+        self.given: FormulaData | None = None
         self.n_given = len(data)
         self.matrices = list(self.extras)
         self.rows = Rows(data.index, labelled)
@@ -75,6 +78,11 @@ class FormulaData:
         """The NumPy kind of each column's dtype."""
         return [dtype.kind for dtype in self.frame.dtypes.tolist()]
 
+    def is_numeric(self, j: int) -> bool:
+        """Whether column j holds numbers."""
+        found = self.kinds[j]
+        return found in "iuf" or (found == "O" and kind(self.frame.iloc[:, j]) == "number")
+
     def __contains__(self, label: Hashable) -> bool:
         return label in self.positions or label in self.extras
 
@@ -86,6 +94,13 @@ class FormulaData:
         positions = subset_positions(subset, self.frame.index)
         self.frame, self.rows = self.frame.take(positions), self.rows.take(positions)
         self.extras = {label: rows_of(values, positions) for label, values in self.extras.items()}
+
+    def with_frame(self, frame: pd.DataFrame) -> FormulaData:
+        """The same table with other values. It keeps this one as ``given``."""
+        table = copy.copy(self)
+        vars(table).pop("kinds", None)
+        table.frame, table.given = frame, self
+        return table
 
     def adopt(self, name: str, values: Any) -> bool:
         """Treat a caller's variable as a column, if it has a value for each row."""

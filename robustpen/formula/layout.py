@@ -96,7 +96,10 @@ class Layout:
                 self._extend((f, full), [name + suffix for suffix in suffixes])
         contrasts = side_by_side(matrices, len(self.levels[f]))
         source = source.without_coding() if isinstance(source, Expression) else source
-        return Factor(name, source, contrasts.shape[1], self.levels[f], contrasts)
+        levels = self.levels[f]
+        return Factor(
+            name, source, contrasts.shape[1], levels, contrasts, gap_level=reading.gap_level(levels)
+        )
 
     def _extend(self, part: Part, names: list[str]) -> None:
         self.pieces[part] = list(enumerate(names, self.size))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.data.frames import kind, misplaced_header
-from robustpen.data.messages import spelling
+from robustpen.data.messages import show, spelling
 from robustpen.datasets.responses import call_that_loads
 from robustpen.formula.expressions import Expression
 from robustpen.formula.formula_data import FormulaData
@@ -20,6 +20,10 @@ from robustpen.formula.pitfalls import BAR_ADVICE, check_bitwise
 from robustpen.formula.terms import Expander, Sum, is_code, parse
 
 _WORDS = re.compile(r"""(["'])(.*?)\1|(\w+)""")
+
+
+def _columns(source: Hashable | Expression) -> list[Hashable]:
+    return source.columns if isinstance(source, Expression) else [source]
 
 
 class Variables:
@@ -68,6 +72,24 @@ class Variables:
         """How a factor is written inside other code."""
         source = self.sources[f]
         return source.code if isinstance(source, Expression) else spelling(source)
+
+    def inputs(self) -> tuple[pd.Index, list[Hashable]]:
+        """The columns that the terms read as numbers, and as categories; never the response's."""
+        table, numbers, factors = self.table, set[int](), set[int]()
+        for source in map(self.sources.__getitem__, self.used):
+            coded = isinstance(source, Expression) and source.without_coding().bare_column
+            if coded or not (isinstance(source, Expression) and source.reads_gaps):
+                for label in _columns(source):
+                    if label not in table.positions:
+                        raise ValueError(
+                            f"cells can be filled or repaired only in the data's own columns, so "
+                            f"make {show(label)} one or more columns of it"
+                        )
+                    j = table.positions[label]
+                    (numbers if not coded and table.is_numeric(j) else factors).add(j)
+        response = {table.positions.get(label) for label in _columns(self.sources[self.response])}
+        labels = [table.labels[j] for j in sorted(factors - response)]
+        return table.frame.columns[sorted(numbers - response)], labels
 
     def _dot(self) -> list[int]:
         covered = {

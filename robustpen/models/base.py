@@ -76,8 +76,12 @@ class Model(DataOptions, ABC):
         The scale ``s``: standard deviation, 1, range or MAD. ``params`` are in the data's units.
     fit_intercept : bool
         A formula's ``- 1`` turns it off.
-    missing : {"drop", "raise"}, optional
-        What to do with incomplete rows: ``"drop"`` with a formula, else ``"raise"``.
+    missing : {"drop", "raise", "impute"}, optional
+        What to do with incomplete rows: ``"drop"`` with a formula, else ``"raise"``. ``"impute"``
+        predicts a missing number from the rest of its row, and makes a missing category a level.
+    cell_outliers : {"keep", "repair"}
+        ``"repair"`` predicts likewise the cells of continuous columns that are far out while
+        their related columns are not. Both also act on new rows, and refuse sparse input.
     penalty : {"lasso", "adaptive", "scad", "mcp"}
         The last three reweight the L1 part, so that large coefficients shrink less.
     concavity : float, optional

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from robustpen.cells.stage import ChangedCells
 from robustpen.fitting.fitted_path import TunedModel
 from robustpen.fitting.origin import Origin
 from robustpen.fitting.records import Contents, Description
@@ -11,8 +12,11 @@ from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.solvers.registry import credited_solver
 from robustpen.solvers.solutions import Solutions
+from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
     from statsmodels.iolib.summary import Summary
 
     from robustpen.storage.archive import File
@@ -93,6 +97,55 @@ class Results(Summarised):
     def solver(self) -> str:
         """The name of the solver that found the coefficients."""
         return credited_solver(self._solutions.solver, self._about.loss, self._solutions.n_iter)
+
+    def cell_table(self) -> pd.DataFrame:
+        """List the cells of the training rows that were filled or repaired.
+
+        Returns
+        -------
+        DataFrame
+            A row for each cell: the labels of its ``row`` and ``column``, its ``kind``
+            (``"missing"`` or ``"outlier"``), its ``value`` and its ``replacement``. It is empty
+            for a model that leaves its cells alone.
+
+        Examples
+        --------
+        >>> import robustpen as rp
+        >>> X, y, _ = rp.datasets.make_regression(100, 4, coef=[3, 0, -2])
+        >>> X[7, 1] = float("nan")
+        >>> res = rp.HuberLasso(y, X, missing="impute").fit()
+        >>> res.cell_table()[["row", "column", "kind"]].values.tolist()
+        [[7, 'x2', 'missing']]
+        """
+        return self._cells().table(self._about.index)
+
+    def plot_cell_map(self, *, n_rows: int = 40, n_columns: int = 40, ax: Any = None) -> Figure:
+        """Draw the cells that were filled, and those that were repaired as too low or too high.
+
+        Parameters
+        ----------
+        n_rows, n_columns : int
+            The most to draw. Those with the most wrong cells are chosen, and then the most gaps.
+        ax : Axes, optional
+            Where to draw; the default is a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, or that of ``ax``.
+
+        References
+        ----------
+        Rousseeuw and Van den Bossche (2018). Detecting deviating data cells. *Technometrics* 60,
+        135-145.
+        """
+        with keeping_filters():
+            from robustpen.results.plots.cell_map import plot_cell_map
+
+        return plot_cell_map(self._cells(), self._about.index, n_rows, n_columns, ax)
+
+    def _cells(self) -> ChangedCells:
+        return self._about.cells or ChangedCells.none()
 
     def save(self, path: File) -> None:
         """Write these results to one file, which :func:`robustpen.load` reads.

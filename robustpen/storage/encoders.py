@@ -51,7 +51,7 @@ def encode_encoder(encoder: Encoder) -> tuple[dict[str, Any], Arrays]:
 
 def least_version(encoder: Encoder) -> int:
     """The first version of the format that can hold this encoder."""
-    if getattr(encoder, "order", None) is not None:
+    if encoder.stage is not None or getattr(encoder, "order", None) is not None:
         return 3
     return 2 if any(is_sparse(f.contrasts) for f in getattr(encoder, "factors", ())) else 1
 
@@ -61,6 +61,8 @@ def _factor_state(factor: Factor) -> dict[str, Any]:
     state = {"name": factor.name, "width": factor.width, "levels": encode_value(factor.levels)}
     if is_sparse(factor.contrasts):
         state["sparse"] = True
+    if factor.gap_level is not None:
+        state["gap_level"] = factor.gap_level
     if factor.empty:
         empty = set(factor.empty)
         state["empty"] = [i for i, level in enumerate(factor.levels or ()) if level in empty]
@@ -160,11 +162,14 @@ def _factor(saved: Fields, namespace: Mapping[str, Any]) -> Factor:
     known, empty = levels or (), tuple[Any, ...]()
     if "empty" in saved.values:
         empty = tuple(known[i] for i in _positions(saved, "empty", len(known), "an empty level"))
+    gap = saved.count("gap_level", 0, len(known) - 1) if "gap_level" in saved.values else None
     if "column" in saved.values:
         label = decode_value(saved.values["column"])
         hash(label)
-        return Factor(name, label, width, levels, empty=empty)
+        return Factor(name, label, width, levels, empty=empty, gap_level=gap)
     try:
-        return Factor(name, ConfinedExpression(saved, namespace), width, levels, empty=empty)
+        return Factor(
+            name, ConfinedExpression(saved, namespace), width, levels, empty=empty, gap_level=gap
+        )
     except Refusal as error:
         raise Refusal(f"{error} (in {saved.values['code']:.80})") from None

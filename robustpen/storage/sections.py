@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from robustpen._version import __version__
+from robustpen.data.arrays import ArrayEncoder
 from robustpen.data.per_column.penalty_groups import PenaltyGroups
 from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.fold_fits import FoldFits
@@ -26,6 +27,7 @@ from robustpen.selection.curve import RULES, UNPAIRED, CVCurve
 from robustpen.solvers.solutions import Solutions, SparseRows
 from robustpen.storage import archive
 from robustpen.storage.archive import Arrays, File
+from robustpen.storage.cell_arrays import decode_cells, encode_cells
 from robustpen.storage.encoders import decode_encoder, encode_encoder, full_namespace, least_version
 from robustpen.storage.fields import Damage, Fields, require
 from robustpen.storage.labels import decode_labels, encode_labels
@@ -61,6 +63,8 @@ def write(path: File, contents: Contents) -> None:
         sections["groups"] = {"names": encode_labels(about.groups.names)}, {"ids": about.groups.ids}
     if about.positive is not None:
         sections["signs"] = {}, {"positive": about.positive}
+    if about.encoder.stage is not None and about.cells is not None:
+        sections["cells"] = encode_cells(about.encoder.stage, about.cells)
     if observed is not None:
         sections["rows"] = _rows_section(observed)
     if selection is not None:
@@ -162,7 +166,14 @@ def _description(file: Fields, namespace: Mapping[str, Any] | None) -> Descripti
     tuned = model.value("tuned", list)
     require(all(type(name) is str for name in tuned), "model/tuned is not a list of names")
     encoder = decode_encoder(design.values, design.arrays, namespace, design.prefix)
-    groups = positive = mean = None
+    groups = positive = mean = cells = None
+    if "cells" in file.values:
+        stage, cells = decode_cells(file.section("cells"), len(index))
+        matching = not isinstance(encoder, ArrayEncoder) or (
+            stage.labels == encoder.names.tolist() and not stage.levels
+        )
+        require(matching, "the cells do not match the columns")
+        encoder.stage = stage
     if "groups" in file.values:
         groups = _groups(file.section("groups"), encoder.n_columns)
     if "signs" in file.values:
@@ -188,6 +199,7 @@ def _description(file: Fields, namespace: Mapping[str, Any] | None) -> Descripti
         groups=groups,
         positive=positive,
         var_weights_mean=mean,
+        cells=cells,
     )
 
 

@@ -43,4 +43,4 @@ def needs_memory(loss: Loss, penalty: Penalty, options: DesignOptions) -> str | 
         "leverage": options.leverage is not None,
         "standardize='robust'": options.standardize == "robust",
     }
-    return next((cause for cause, present in causes.items() if present), None)
+    return next((cause for cause, present in causes.items() if present), options.cell_option)

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from robustpen.data.messages import listing
+from robustpen.data.rows import IMPUTE_ADVICE
 from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.records import Description
 from robustpen.penalties import Penalty
@@ -19,6 +21,8 @@ Facts = list[tuple[str, Any]]
 INFERENCE_NOTE = "For intervals and p-values that allow for selection, use a fit's inference()."
 
 
+# Beyond this share of a column, errors in the model that fills it may bias its slope.
+_MUCH_FILLED = 0.2
 _PENALTY_TITLES = {"lasso": "Lasso", "adaptive": "Adaptive lasso", "scad": "SCAD", "mcp": "MCP"}
 
 
@@ -67,6 +71,9 @@ def chosen_by(choice: AlphaChoice | None) -> str:
 def data_facts(about: Description) -> Facts:
     """Return which rows were fitted, and how they were weighted and scaled."""
     found: Facts = [("No. Observations", about.nobs), ("Rows dropped", about.n_dropped)]
+    if (stage := about.encoder.stage) is not None and about.cells is not None:
+        found += [("Missing cells filled", int(about.cells.missing.sum()))] * stage.fill
+        found += [("Outlying cells repaired", int((~about.cells.missing).sum()))] * stage.repair
     if about.weighted:
         found.append(("Weights", "Mallows" if about.leverage else "given"))
     if about.var_weights_mean is not None:
@@ -102,11 +109,24 @@ def solver_notes(about: Description, fits: Solutions) -> list[str]:
     return notes + row_notes(about)
 
 
+def filled_notes(about: Description) -> list[str]:
+    """Return a note on the columns of which much is predicted, not observed."""
+    if (cells := about.cells) is None:
+        return []
+    counts = np.bincount(cells.columns[~np.isnan(cells.replacements)], minlength=len(cells.labels))
+    names = cells.labels[counts > _MUCH_FILLED * len(about.index)].tolist()
+    if not names:
+        return []
+    return [f"Over a fifth was filled in {listing(names)}; the intervals take that as observed."]
+
+
 def row_notes(about: Description) -> list[str]:
     """Return the notes on rows that were left out."""
     notes = []
     if about.n_dropped:
         notes.append(f"Rows dropped for missing values: {about.n_dropped}.")
+        if about.encoder.stage is None or not about.encoder.stage.fill:
+            notes[-1] += f" The option {IMPUTE_ADVICE}."
     if about.nobs < len(about.index):
         notes.append(f"Rows with a weight of 0, not counted: {len(about.index) - about.nobs}.")
     return notes

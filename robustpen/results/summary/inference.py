@@ -8,7 +8,7 @@ import pandas as pd
 
 from robustpen.data.messages import listing
 from robustpen.fitting.records import Description
-from robustpen.results.summary.facts import model_facts
+from robustpen.results.summary.facts import filled_notes, model_facts
 from robustpen.results.summary.tables import Number, Report, Table, coefficient, facts
 
 if TYPE_CHECKING:
@@ -107,6 +107,7 @@ def inference_summary(
             f"The estimates descend from the fit under Tukey's loss, on the {nobs:,} of "
             f"{about.nobs:,} rows that are not far outliers."
         )
+    notes += filled_notes(about)
     if about.positive is not None:
         notes.append("The estimates are not held positive.")
     adjusted = f"the adj. limits cover {100 * (1 - alpha):g}% on average"
