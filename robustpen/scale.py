@@ -19,6 +19,14 @@ _TRIMMED_VARIANCE = 0.9733369246625415
 # By simulation, the trimmed MAD of n normal residuals is seldom under n / (n + 30) of the truth.
 # Past 30 rows the allowance falls faster than that: outliers would use all of it.
 _CHANCE_ROWS = 30
+#: A residual beyond this many scales is called an outlier.
+OUTLIER_SCALES = 2.5
+# More than this share of the rows can be outliers only if a gap parts them from the others:
+_MOST_UNPARTED = 0.25
+# from the cut-off to twice as far lie at most this share, and one row. Normal noise has 1.2% there.
+_IN_GAP = 0.04
+# A scale climbs towards such a gap in steps of this ratio.
+_CLIMB = 1.1
 # Among the values that are not tied, a jump by this factor may part outliers from ordinary values.
 _GAP = 30.0
 # Values below this share are only rounding, and not ordinary ones.
@@ -104,6 +112,25 @@ def tied_scale(distances: np.ndarray, weights: np.ndarray | None = None) -> floa
 
 def residual_scale(distances: np.ndarray, weights: np.ndarray | None = None) -> float:
     """Return a scale of absolute residuals that outliers do not inflate, nor few rows deflate.
+
+    Rows that are fitted far better than the others must not make outliers of those. So the scale
+    rises until it leaves out no more than a quarter of the rows, or a gap closes off a majority.
+    """
+
+    def beyond(scale: float) -> float:
+        return float(np.average(distances > OUTLIER_SCALES * scale, weights=weights))
+
+    scale, in_gap = _core_scale(distances, weights), _IN_GAP + 1 / len(distances)
+    majority = beyond(scale) <= 0.5
+    while scale and (share := beyond(scale)) > _MOST_UNPARTED:
+        if majority and share - beyond(2 * scale) <= in_gap:
+            break
+        scale *= _CLIMB
+    return scale
+
+
+def _core_scale(distances: np.ndarray, weights: np.ndarray | None) -> float:
+    """Return the scale of the nearest rows, of which there are at least half.
 
     The trimmed MAD resists outliers best, but in a small sample it is noisy, and can collapse onto
     a chance cluster. The root mean square within three of itself climbs out of such a cluster. It
