@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import robustpen as rp
+from benchmarks import planted
 from benchmarks.timing import format_time, machine, markdown_table
 from robustpen.datasets.files import locate
 
@@ -38,6 +39,11 @@ CELLS += [("Least squares", "normal"), ("MM", "leverage"), ("LTS", "normal")]
 CELLS += [("Huber", "clustered"), ("Median", "clustered"), ("Least squares", "clustered")]
 HARD_CELLS = [("Huber", name) for name in ("dense and weak", "near copies", "trim32", "glass")]
 HARD_CELLS += [("LTS", "leverage")]
+CASE_CELLS = [("A noisier group", model, "HC") for model in ("Huber", "Tukey", "MM", "LTS")]
+CASE_CELLS += [("Whole numbers", "Median", "HC")]
+CASE_CELLS += [("Two time series", "Huber", cov_type) for cov_type in ("HC", "HAC")]
+CASE_CELLS += [("Skewed variance", model, "HC") for model in ("Huber", "Median", "Tukey")]
+CASE_CELLS += [("Rare dummies", "Huber", "HC")]
 
 
 class Draw(NamedTuple):
@@ -125,6 +131,84 @@ def coverage(cells: list[tuple[str, str]], options: argparse.Namespace) -> str:
     return markdown_table(["Loss", "Scenario", "Active", "Neighbours", "Lowest", "Length"], rows)
 
 
+def streams(options: argparse.Namespace) -> list[np.random.Generator]:
+    return [np.random.default_rng([options.seed + k, 26]) for k in range(options.draws)]
+
+
+def missed(limits: Any, coef: np.ndarray) -> np.ndarray:
+    """Return 1 where an interval misses the truth, 0 where it covers, and NaN if there is none."""
+    low, high = np.asarray(limits).T
+    return np.where(np.isnan(low), np.nan, (coef < low) | (high < coef))
+
+
+def real_designs(options: argparse.Namespace) -> str:
+    """The draws go through the designs in turn; autocorrelated noise gets HAC errors."""
+    rows, designs = [], planted.DESIGNS
+    for model in ("Huber", "Median", "Tukey", "MM"):
+        if options.match not in model:
+            continue
+        found = np.full((len(planted.NOISES), options.draws, 3), np.nan)
+        for noise, figures in zip(planted.NOISES, found, strict=True):
+            cov_type = "HAC" if noise == "autocorrelated" else "HC"
+            for k, rng in enumerate(streams(options)):
+                X, y, coef = planted.planted(designs[k % len(designs)], noise, rng)
+                inference = MODELS[model](y, X).fit(progress=False).inference(cov_type=cov_type)
+                misses = missed(inference.conf_int(), coef)
+                false = (inference.pvalues_adjusted[coef == 0] < 0.05).any()
+                figures[k] = 1 - np.nanmean(misses), false, np.isnan(misses).mean()
+        by_design = [found[:, k :: len(designs), 0].mean() for k in range(len(designs))]
+        shares = *found[..., 0].mean(axis=1), min(by_design), max(by_design)
+        shares += found[..., 1].mean(axis=1).max(), found[..., 2].mean()
+        rows.append([model, *(f"{share:.1%}" for share in shares)])
+    others = "Lowest design", "Highest design", "Any false discovery", "NaN"
+    return markdown_table(["Loss", *planted.NOISES, *others], rows)
+
+
+def cases(options: argparse.Namespace) -> str:
+    """How often any null column is significant at 5%, with Bonferroni's correction."""
+    rows = []
+    for name, model, cov_type in CASE_CELLS:
+        if options.match not in f"{model}, {name}, {cov_type}":
+            continue
+        found = []
+        for X, y, coef in map(planted.CASES[name], streams(options)):
+            fit = MODELS[model](y, X).fit(progress=False)
+            pvalues = fit.inference(cov_type=cov_type, progress=False).pvalues[coef == 0]
+            found.append(((pvalues < 0.05 / len(pvalues)).any(), pvalues.isna().mean()))
+        rows.append([name, model, cov_type, *(f"{x:.1%}" for x in np.mean(found, axis=0))])
+    return markdown_table(["Case", "Loss", "Covariance", "Rejected", "NaN"], rows)
+
+
+def selected(options: argparse.Namespace) -> str:
+    """The share of the selected columns that are covered, on average over the draws."""
+    found = []
+    for rng in streams(options):
+        X, y, coef, *_ = on_real_columns("trim32", rng)
+        fit = rp.HuberLasso(y, X).fit(progress=False)
+        if fit.selected:
+            inference, truth = fit.inference(fit.selected), coef[fit.params.to_numpy()[1:] != 0]
+            limits = inference.conf_int(), inference.conf_int_adjusted()
+            found.append([1 - np.nanmean(missed(each, truth)) for each in limits])
+    shares = [f"{share:.1%}" for share in np.mean(found, axis=0)]
+    return markdown_table(["conf_int", "conf_int_adjusted"], [shares])
+
+
+def calibration(options: argparse.Namespace) -> str:
+    """The share of the other rows above a fit at q = 0.95 to 60 random rows."""
+    boston = rp.datasets.load_boston()
+    tables = {"boston": (boston.drop(columns="medv").to_numpy(float), boston["medv"].to_numpy())}
+    tables["concrete"], rows = planted.TABLES["concrete"].data(), []
+    for name, (X, y) in tables.items():
+        found = []
+        for rng in streams(options):
+            train = rng.permutation(len(y)) < 60
+            fit = rp.QuantileLasso(y[train], X[train], q=0.95).fit(progress=False)
+            predicted = [fit.predict(X[~train], calibrate=flag) for flag in (False, True)]
+            found.append(np.mean(y[~train] > np.array(predicted), axis=1))
+        rows.append([name, *(f"{share:.1%}" for share in np.mean(found, axis=0))])
+    return markdown_table(["Table", "Plain", "Calibrated"], rows)
+
+
 def discoveries(options: argparse.Namespace) -> str:
     """Holm's correction over all columns, at 5%."""
     rows = []
@@ -181,6 +265,12 @@ def speed(options: argparse.Namespace) -> str:
 
 def main() -> None:
     parts = {"intervals": partial(coverage, CELLS), "hard": partial(coverage, HARD_CELLS)}
+    parts |= {
+        "real": real_designs,
+        "cases": cases,
+        "selected": selected,
+        "calibration": calibration,
+    }
     parts |= {"discoveries": discoveries, "predictions": predictions, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts))

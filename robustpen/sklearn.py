@@ -131,13 +131,15 @@ class _Regressor(RegressorMixin, BaseEstimator):
         self._keep(results, model._design.encoder.ones)
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, calibrate: bool = False) -> np.ndarray:
         """Return ``X @ coef_ + intercept_``, once any cells are filled or repaired.
 
         Parameters
         ----------
         X : array_like or sparse matrix of shape (n_samples, n_features)
             The columns.
+        calibrate : bool
+            For a quantile: shift it by its held-out residuals.
 
         Returns
         -------
@@ -148,10 +150,10 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if shuffles(X):
             raise unpaired("the predictions")
         if _in_blocks(X):
-            return self.results_.predict(X).to_numpy()
+            return self.results_.predict(X, calibrate=calibrate).to_numpy()
         X = validate_data(self, _readable(X), reset=False, **self._input_rules())
-        if self.results_._about.cells is not None:
-            return self.results_.predict(X).to_numpy()
+        if calibrate or self.results_._about.cells is not None:
+            return self.results_.predict(X, calibrate=calibrate).to_numpy()
         return NewRows(X, pd.RangeIndex(X.shape[0])).times(self.coef_) + self.intercept_
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

@@ -20,53 +20,40 @@ class FoldFits(NamedTuple):
 
     intercepts: np.ndarray
     slopes: SparseRows
-    #: By row of the design: the fold that held it out, or -1; and its residual from that fit.
+    #: For each time that a row was held out: the row, the fold, and the residual from its fit.
+    rows: np.ndarray
     fold: np.ndarray
     resid: np.ndarray
 
     @classmethod
     def of(cls, sample: Sample, splits: Sequence[Split], fits: Sequence[Solutions]) -> FoldFits:
-        """Evaluate one fit for each split. If these are no partition, no row gets a fold."""
+        """Evaluate one fit for each split, on those of its test rows that it was not trained on."""
         intercepts = np.concatenate([fit.intercepts for fit in fits])
-        stacked, n = SparseRows.stack([fit.slopes for fit in fits]), len(sample.y)
-        fold, resid = fold_of_row(sample, splits), np.zeros(n)
-        rows = np.flatnonzero(fold >= 0)
-        if len(rows):
-            with np.errstate(over="ignore", invalid="ignore"):
-                fitted = _held_out(sample, stacked, splits, fold)
-                resid[rows] = (sample.y - intercepts[fold] - fitted)[rows]
+        stacked, tests = (
+            SparseRows.stack([fit.slopes for fit in fits]),
+            [test for _, test in splits],
+        )
+        rows, fold = np.concatenate(tests), np.repeat(np.arange(len(tests)), list(map(len, tests)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            resid = sample.y[rows] - intercepts[fold] - _held_out(sample, stacked, tests)
         # A prediction that overflowed is as far off as any can be.
-        return cls(intercepts, stacked, fold, np.where(np.isnan(resid), np.inf, resid))
+        resid[np.isnan(resid)] = np.inf
+        unseen = np.concatenate([~np.isin(test, train, kind="table") for train, test in splits])
+        return cls(intercepts, stacked, rows[unseen], fold[unseen], resid[unseen])
 
-    @property
-    def is_partition(self) -> bool:
-        """Whether each row of positive weight was held out exactly once."""
-        return bool((self.fold >= 0).any())
-
-
-def fold_of_row(sample: Sample, splits: Sequence[Split]) -> np.ndarray:
-    """Return the split that holds out each row; -1 throughout unless that is one for each."""
-    fold = np.full(len(sample.y), -1)
-    for k, (_, test) in enumerate(splits):
-        fold[test] = k
-    once = sum(len(test) for _, test in splits) == len(sample.used) and fold[sample.used].min() >= 0
-    unseen = once and all((fold[train] != k).all() for k, (train, _) in enumerate(splits))
-    return fold if unseen else np.full(len(fold), -1)
+    def about(self, fit: Solutions) -> FoldFits:
+        """Return the same residuals, as if they were all those of one ``fit``."""
+        return FoldFits(fit.intercepts, fit.slopes, self.rows, 0 * self.fold, self.resid)
 
 
-def _held_out(
-    sample: Sample, slopes: SparseRows, splits: Sequence[Split], fold: np.ndarray
-) -> np.ndarray:
+def _held_out(sample: Sample, slopes: SparseRows, tests: list[np.ndarray]) -> np.ndarray:
     if isinstance(sample.X, LazyMatrix):
-        fitted, tests = np.zeros(len(fold)), [test for _, test in splits]
         found = sample.X.times([slopes.take(np.array([k])) for k in range(len(tests))], tests)
-        fitted[np.concatenate(tests)] = np.vstack(found)[:, 0]
-        return fitted
+        return np.vstack(found)[:, 0]
     used, block = slopes.used_block()
     X = sample.X if len(used) == sample.X.shape[1] else sample.X[:, used]
-    if len(splits) <= _FEW_FOLDS:
-        return np.asarray(X @ block.T)[np.arange(len(fold)), fold]
-    X, fitted = X if isinstance(X, np.ndarray) else X.tocsr(), np.zeros(len(fold))
-    for (_, test), own in zip(splits, block, strict=True):
-        fitted[test] = X[test] @ own
-    return fitted
+    if len(tests) <= _FEW_FOLDS:
+        fitted = np.asarray(X @ block.T)
+        return np.concatenate([fitted[test, k] for k, test in enumerate(tests)])
+    X = X if isinstance(X, np.ndarray) else X.tocsr()
+    return np.concatenate([X[test] @ own for test, own in zip(tests, block, strict=True)])

@@ -103,6 +103,8 @@ class Contents(NamedTuple):
     selection: tuple[Solutions, AlphaChoice] | None = None
     #: A fit's ``"aic"`` and ``"bic"``, whose scale cannot be found without the training columns.
     criteria: dict[str, float] | None = None
+    #: What calibrates a quantile whose alpha was not cross-validated.
+    shift: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

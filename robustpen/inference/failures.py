@@ -22,7 +22,7 @@ REASONS: dict[int, str] = {
     Failure.COLLINEAR: "cannot be separated from the other columns and the intercept",
     Failure.ONE_ROW: "rests on a single row, which the fit passes through",
     Failure.LONE_BASELINE: (
-        "is measured against one row alone, such as a baseline level's only row or inlier; "
+        "is measured against a baseline that has one row, or only outliers; "
         "choose another baseline, or merge that level"
     ),
     Failure.FEW_CLUSTERS: "what the other columns leave of it lies mostly in one or two clusters",

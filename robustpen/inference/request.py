@@ -102,7 +102,8 @@ class InferenceMethod(NamedTuple):
         cls, inference: Inference, cov_type: str, correction: str, had_groups: bool
     ) -> InferenceMethod:
         """Describe ``inference``, without holding its rows."""
-        regression, counts = inference.regression, {}
+        regression = inference.regression
+        counts: dict[str, int] = {}
         if (dependence := regression.dependence) is not None:
             lags, clusters = dependence.maxlags, dependence.blocks.shape[0]
             counts = {"No. Clusters": clusters} if lags is None else {"maxlags": lags}

@@ -79,7 +79,6 @@ class Sandwich:
 
     def wald(self, targets: np.ndarray) -> tuple[float, float, float]:
         """Return the F statistic for these slopes all being 0, and its two degrees of freedom."""
-        targets = targets[self._known[targets + self._first]]
         slopes, own = (self._fit.slopes / self._units)[targets], targets + self._first
         if not len(own) or not (size := (contrasts := self._sound_contrasts(own)).shape[1]):
             return math.nan, math.nan, math.nan
@@ -148,14 +147,18 @@ class Sandwich:
         own, dependence = targets + self._first, self._dependence
         failure, exact = np.zeros(len(own)), self._leverage > _EXACT_FIT
         clustered = dependence is not None and dependence.maxlags is None
+        unknown = resting = ~self._known[own]
         if clustered or exact.any():
             squares = (self._inliers[:, None] * (self._Z @ self._plain[:, own])) ** 2
             few = clustered and _effective(self._by_block(squares)) < _FEWEST_CLUSTERS
             failure[few] = Failure.FEW_CLUSTERS
-            resting = squares[exact].sum(axis=0) > _NO_SHARE * squares.sum(axis=0)
+            resting = unknown | (squares[exact].sum(axis=0) > _NO_SHARE * squares.sum(axis=0))
+        if resting.any():
+            # A column that has other rows of its own is not to blame.
             others = self._fit.centred.take(targets[resting]).varies(self._inliers * ~exact)
-            failure[resting] = np.where(others, Failure.LONE_BASELINE, Failure.ONE_ROW)
-        return np.where(self._known[own], failure, Failure.NO_INLIERS)
+            own_fault = np.where(unknown[resting], Failure.NO_INLIERS, Failure.ONE_ROW)
+            failure[resting] = np.where(others, Failure.LONE_BASELINE, own_fault)
+        return failure
 
     def _freedom(self, effective: Any) -> Any:
         """Return the degrees of freedom of a variance from so many rows, or blocks, in effect."""
@@ -184,7 +187,13 @@ class Sandwich:
 
         One that rests on next to nothing would decide the whole test.
         """
-        basis, leverages = self._leverages(self._plain[:, own])
+        known = np.eye(len(own))
+        if self._held.any():
+            free = self._plain[np.ix_(self._held > 0, own)] * ~self._known[own]
+            if not (known := linalg.null_space(free, _NO_SHARE)).size:
+                return known
+        basis, leverages = self._leverages(self._plain[:, own] @ known)
+        basis = known @ basis
         # Twice the mean is the usual mark of a high leverage.
         limit = np.clip(2 * leverages.mean(), _MOST_LEVERAGE, 1 / _FEWEST_CLUSTERS)
         if self._dependence is not None:

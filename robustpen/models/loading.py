@@ -53,8 +53,8 @@ def load(path: File, namespace: Mapping[str, Any] | None = None) -> FitResults |
     """
     from robustpen.storage.sections import read
 
-    about, solutions, observed, selection, criteria = read(path, namespace)
+    about, solutions, observed, selection, criteria, shift = read(path, namespace)
     if observed is None:
         return PathResults(about, solutions, None)
     chosen = None if selection is None else (PathResults(about, selection[0], None), selection[1])
-    return FitResults(about, solutions, observed, None, chosen, criteria=criteria)
+    return FitResults(about, solutions, observed, None, chosen, criteria=criteria, shift=shift)

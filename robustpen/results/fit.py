@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,7 @@ from robustpen.selection import convergence
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
+from robustpen.user_warnings import warn_user
 from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
@@ -141,9 +143,10 @@ class FitResults(FitStatistics):
         origin: Origin | None = None,
         *,
         criteria: dict[str, float] | None = None,
+        shift: float | None = None,
     ) -> None:
         super().__init__(about, solution, tuned, origin)
-        self._observed, self._criteria = observed, criteria
+        self._observed, self._criteria, self._shift = observed, criteria, shift
         self._path = None if selection is None else selection[0]
         self._choice = None if selection is None else selection[1]
 
@@ -297,7 +300,9 @@ class FitResults(FitStatistics):
         self._training("plot_outlier_map")
         return plot_outlier_map(self.outlier_table(), n_labels, ax)
 
-    def predict(self, new: Any = None, *, exog: Any = None, lazy: bool = False) -> pd.Series:
+    def predict(
+        self, new: Any = None, *, exog: Any = None, lazy: bool = False, calibrate: bool = False
+    ) -> pd.Series:
         """Return predictions for ``new``, or the fitted values without it.
 
         Parameters
@@ -310,18 +315,22 @@ class FitResults(FitStatistics):
         lazy : bool
             For new data in Dask, which is always read block by block: return a Dask collection,
             and compute nothing yet.
+        calibrate : bool
+            For a quantile: shift the fit by its held-out residuals, so that the share ``q`` of new
+            rows falls below it. Without cross-validation, the first call fits the folds.
 
         Returns
         -------
         Series
             A prediction for each row.
         """
-        new = new_data(new, exog)
+        new, shift = new_data(new, exog), self._calibration(calibrate)
+        fit = replace(self._solutions, intercepts=self._solutions.intercepts + shift)
         if lazy:
-            return predict_lazily(self._about, self._solutions, new, None)
+            return predict_lazily(self._about, fit, new, None)
         if new is None:
-            return self.fittedvalues
-        fitted, index = predict(self._about, [self._solutions], new)
+            return self.fittedvalues + shift
+        fitted, index = predict(self._about, [fit], new)
         return pd.Series(fitted[:, 0], index=index)
 
     def inference(
@@ -431,7 +440,7 @@ class FitResults(FitStatistics):
         Raises
         ------
         ValueError
-            If the folds do not hold out each row exactly once, or a loaded file has no folds.
+            If a loaded file has no folds.
 
         See Also
         --------
@@ -452,8 +461,8 @@ class FitResults(FitStatistics):
         0  28.0   19.0   37.0
         """
         level = checks.number("level", level, 0.0, 1.0)
-        pair = self._fold_fits, self._fold_fits
-        bounds = conformal.intervals(self._about, self._observed, pair, new, level, var_weights)
+        pair = [self._fold_fits] * 2, [self._solutions] * 2
+        bounds = conformal.intervals(self._about, self._observed, *pair, new, level, var_weights)
         bounds.insert(0, "fit", self.predict(new).to_numpy())
         return bounds
 
@@ -461,7 +470,7 @@ class FitResults(FitStatistics):
         with keeping_filters():
             from robustpen.results.summary.fit import fit_summary
 
-        measures = self.scale, len(self.outliers()), self.rsquared
+        measures = self.scale, len(self.outliers()), self.rsquared, self._share_below
         return fit_summary(self._about, self._solutions, self._selection, *measures)
 
     def refit(self) -> Any:
@@ -592,8 +601,54 @@ class FitResults(FitStatistics):
         return None if self._choice is None else (self.path._solutions, self._choice)
 
     def _contents(self) -> Contents:
-        criteria = self._criteria_to_save()
-        return Contents(self._about, self._solutions, self._observed, self._selection, criteria)
+        parts = self._observed, self._selection, self._criteria_to_save(), self._shift_to_save()
+        return Contents(self._about, self._solutions, *parts)
+
+    def _shift_to_save(self) -> float | None:
+        """Return it if it is known or cheap, unless the file will hold the folds themselves."""
+        if self._about.loss.smooth or self._cv_folds is not None:
+            return None
+        if self._is_small:
+            with suppress(ValueError):
+                self._quantile_shift()
+        return self._shift if self._shift is not None and np.isfinite(self._shift) else None
+
+    def _calibration(self, calibrate: object) -> float:
+        """Return what ``predict`` adds for this value of its option."""
+        if not isinstance(calibrate, (bool, np.bool_)):
+            raise TypeError(f"calibrate must be True or False, not {calibrate!r}")
+        if not calibrate:
+            return 0.0
+        if self._about.loss.smooth:
+            raise ValueError("calibrate is for a quantile fit; for this loss, use predict_interval")
+        if (self.nobs + 1) * min(self._q, 1 - self._q) < 1 - 1e-9:
+            warn_user(
+                f"{self.nobs} rows are too few to calibrate q={self._q:g}: about 1 in "
+                f"{self.nobs + 1} new rows will still fall beyond it"
+            )
+        return self._quantile_shift()
+
+    def _quantile_shift(self) -> float:
+        if self._shift is None:
+            folds = self._fold_fits
+            self._shift = conformal.quantile_shift(self._about, self._observed, folds, self._q)
+        return self._shift
+
+    @property
+    def _q(self) -> float:
+        """The quantile of the check loss, which is the score of a row above the fit."""
+        return float(self._about.loss.psi(1.0))
+
+    @property
+    def _share_below(self) -> float | None:
+        """Of a cross-validated quantile: the share of the held-out rows below the fit."""
+        if self._about.loss.smooth or self._cv_folds is None or not len(self._cv_folds.rows):
+            return None
+        return conformal.share_below(self._about, self._observed, self._cv_folds)
+
+    @property
+    def _cv_folds(self) -> FoldFits | None:
+        return None if self._choice is None else self._choice.folds
 
     def _judged_path(self) -> tuple[Solutions, int]:
         choice = self._choice
@@ -603,13 +658,13 @@ class FitResults(FitStatistics):
 
     @cached_property
     def _fold_fits(self) -> FoldFits:
-        if self._choice is not None and self._choice.folds is not None:
-            return self._choice.folds
+        if self._cv_folds is not None:
+            return self._cv_folds
         if self._origin is None:
             raise ValueError(
-                "predict_interval needs the fits to the folds, which this file lacks: it is from "
-                "an earlier release, or alpha was not cross-validated. Fit the model again, and "
-                "save a cross-validated fit; fit_cv([alpha]) makes one at a given alpha"
+                "predict_interval and calibrate need the fits to the folds, which this file lacks: "
+                "it is from an earlier release, or alpha was not cross-validated. Fit the model "
+                "again, and save a cross-validated fit; fit_cv([alpha]) makes one at a given alpha"
             )
         tuned, folds = self._training("predict_interval"), self._origin.cv_options
         fits, unconverged = conformal.fit_folds(tuned, self.alpha, folds)

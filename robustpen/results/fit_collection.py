@@ -37,9 +37,6 @@ class FitCollection(Summarised):
     def predict(self, new: Any = None, *, exog: Any = None) -> pd.DataFrame:
         """Return predictions for ``new``, or the fitted values, a column for each fit.
 
-        Across quantiles each row is sorted, so that they never cross; ``results[q].predict`` is
-        not. A row that lacks a value for any quantile cannot be sorted, and is NaN throughout.
-
         Parameters
         ----------
         new : DataFrame, array_like or sparse matrix, optional
@@ -50,7 +47,7 @@ class FitCollection(Summarised):
         Returns
         -------
         DataFrame
-            The predictions, rows by losses or quantiles.
+            The predictions, rows by fits.
         """
         new, fits = new_data(new, exog), list(self._results.values())
         if new is None:

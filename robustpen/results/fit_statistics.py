@@ -90,10 +90,17 @@ class FitStatistics(Results):
         if tuned is not None and not isinstance(tuned.sample.X, LazyMatrix):
             # Saving asks for neither unchanged data nor enough rows to estimate a scale.
             with suppress(ValueError):
-                if tuned.scale or math.prod(tuned.sample.X.shape) <= _QUICK_PILOT:
+                if tuned.scale or self._is_small:
                     self._known_criteria("aic")
         known = self._criteria
         return known if known and all(map(math.isfinite, known.values())) else None
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether the training data is at hand, and a few more fits to it take no time."""
+        if self._tuned is None or isinstance(X := self._tuned.sample.X, LazyMatrix):
+            return False
+        return math.prod(X.shape) <= _QUICK_PILOT
 
     def _judged_path(self) -> tuple[Solutions, int]:
         """Return the fits that a criterion was evaluated on together, and this one's place."""

@@ -58,8 +58,30 @@ class QuantileProcessResults(FitCollection):
         alphas = [fit.alpha for fit in self._results.values()]
         return pd.Series(alphas, pd.Index(self.q, name="q"), name="alpha")
 
-    def predict(self, new: Any = None, *, exog: Any = None) -> pd.DataFrame:
-        raw = super().predict(new, exog=exog)
+    def predict(
+        self, new: Any = None, *, exog: Any = None, calibrate: bool = False
+    ) -> pd.DataFrame:
+        """Return predictions for ``new``, or the fitted values, a column for each quantile.
+
+        Each row is sorted, so that the quantiles never cross; ``results[q].predict`` is not. A row
+        that lacks a value for any quantile cannot be sorted, and is NaN throughout.
+
+        Parameters
+        ----------
+        new : DataFrame, array_like or sparse matrix, optional
+            As in :meth:`FitResults.predict`.
+        exog : DataFrame, array_like or sparse matrix, optional
+            The same, by statsmodels' name.
+        calibrate : bool
+            Shift each quantile by its held-out residuals, as in :meth:`FitResults.predict`.
+
+        Returns
+        -------
+        DataFrame
+            The predictions, rows by quantiles.
+        """
+        shifts = [fit._calibration(calibrate) for fit in self._results.values()]
+        raw = super().predict(new, exog=exog) + shifts
         ordered = np.sort(raw.to_numpy(), axis=1)
         # Sorting puts NaN last, which would move the other values to the wrong quantiles.
         ordered[np.isnan(ordered[:, -1])] = np.nan
@@ -108,8 +130,8 @@ class QuantileProcessResults(FitCollection):
             self._results[side[np.abs(side - wanted).argmin()]]
             for side, wanted in [(q[q < 0.5], (1 - level) / 2), (q[q > 0.5], (1 + level) / 2)]
         )
-        pair = low._fold_fits, high._fold_fits
-        bounds = conformal.intervals(low._about, low._observed, pair, new, level, var_weights)
+        pair = [low._fold_fits, high._fold_fits], [low._solutions, high._solutions]
+        bounds = conformal.intervals(low._about, low._observed, *pair, new, level, var_weights)
         shares = np.array([np.interp(0.5, q, unit) for unit in np.eye(len(q))])
         bounds.insert(0, "fit", self.predict(new).to_numpy() @ shares)
         return bounds

@@ -51,7 +51,7 @@ _PER_ALPHA = (
 
 def write(path: File, contents: Contents) -> None:
     """Write to exactly ``path``, which is replaced only once the new file is complete."""
-    about, solutions, observed, selection, criteria = contents
+    about, solutions, observed, selection, criteria, shift = contents
     kind = "path" if observed is None else "fit"
     sections = {
         "model": _model_section(about),
@@ -71,9 +71,11 @@ def write(path: File, contents: Contents) -> None:
         sections["path"] = _solutions_section(selection[0])
         sections["selection"] = _selection_section(selection[1])
         if selection[1].folds is not None:
-            sections["folds"] = _folds_section(selection[1].folds)
+            sections["folds"] = _folds_section(selection[1].folds, about)
     if criteria is not None:
         sections["criteria"] = criteria, {}
+    if shift is not None:
+        sections["calibration"] = {"shift": shift}, {}
     document: dict[str, Any] = {"written_by": __version__, "kind": kind}
     arrays: Arrays = {}
     for name, (values, own) in sections.items():
@@ -125,7 +127,8 @@ def _contents(file: Fields, namespace: Mapping[str, Any] | None) -> Contents:
         selection = path, choice
     if "criteria" in file.values:
         criteria = {name: file.section("criteria").number(name) for name in ("aic", "bic")}
-    return Contents(about, solutions, observed, selection, criteria)
+    shift = file.section("calibration").number("shift") if "calibration" in file.values else None
+    return Contents(about, solutions, observed, selection, criteria, shift)
 
 
 def _model_section(about: Description) -> Section:
@@ -325,17 +328,32 @@ def _choice(saved: Fields, n_alphas: int) -> AlphaChoice:
     return AlphaChoice(method=method, position=position, curve=curve)
 
 
-def _folds_section(folds: FoldFits) -> Section:
-    arrays = {"intercept": folds.intercepts, "fold": folds.fold, "resid": folds.resid}
-    return {}, arrays | _slope_arrays(folds.slopes)
+def _folds_section(folds: FoldFits, about: Description) -> Section:
+    """A partition is listed by row. Other folds leave that list blank, and have their own."""
+    fold, resid = np.full(len(about.index), -1), np.zeros(len(about.index))
+    arrays = {"intercept": folds.intercepts, "fold": fold, "resid": resid}
+    listed = not len(folds.rows) == len(np.unique(folds.rows)) == about.nobs
+    if listed:
+        arrays |= {"test_rows": folds.rows, "test_fold": folds.fold, "test_resid": folds.resid}
+    else:
+        fold[folds.rows], resid[folds.rows] = folds.fold, folds.resid
+    return {"n_tests": len(folds.rows)} if listed else {}, arrays | _slope_arrays(folds.slopes)
 
 
 def _folds(saved: Fields, about: Description, observed: Observed) -> FoldFits:
     intercepts, n = saved.finite("intercept"), len(about.index)
     fold, resid = saved.array("fold", "i", n), saved.array("resid", "f", n)
-    held_out = np.flatnonzero(fold >= 0)
-    complete = not len(held_out) or np.array_equal(held_out, observed.used)
-    require(complete and (fold < len(intercepts)).all(), "a row's fold is out of range")
+    rows = np.flatnonzero(fold >= 0)
+    complete = not len(rows) or np.array_equal(rows, observed.used)
+    fold, resid = fold[rows], resid[rows]
+    if "n_tests" in saved.values:
+        n = saved.count("n_tests")
+        rows, fold = saved.array("test_rows", "i", n), saved.array("test_fold", "i", n)
+        resid = saved.array("test_resid", "f", n)
+        complete = bool(np.isin(rows, observed.used).all())
+    require(
+        complete and ((fold >= 0) & (fold < len(intercepts))).all(), "a row's fold is out of range"
+    )
     require(not np.isnan(resid).any(), "a held-out residual is not a number")
     slopes = _slopes(saved, len(intercepts), about.encoder.n_columns)
-    return FoldFits(intercepts, slopes, fold.astype(np.intp), resid)
+    return FoldFits(intercepts, slopes, rows.astype(np.intp), fold.astype(np.intp), resid)

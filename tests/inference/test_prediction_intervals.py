@@ -9,10 +9,10 @@ import pytest
 from mapie.regression import CrossConformalRegressor
 from numpy.testing import assert_allclose
 from saved_files import load_edited, to_bytes, unpack
-from sklearn.model_selection import KFold, LeaveOneOut, ShuffleSplit
+from sklearn.model_selection import KFold, LeaveOneOut, RepeatedKFold, TimeSeriesSplit
 
 import robustpen as rp
-from robustpen.sklearn import HuberLassoRegressor
+from robustpen.sklearn import HuberLassoRegressor, QuantileLassoRegressor
 
 ALL_X, ALL_Y, _ = rp.datasets.make_regression(2199, 8, noise="cauchy")
 X, Y, NEW = ALL_X[:199], ALL_Y[:199], ALL_X[199:]
@@ -48,7 +48,8 @@ def test_they_cover_under_cauchy_noise_also_after_loading(model):
 def test_rows_that_an_mm_fit_leaves_out_are_still_held_out():
     X, y, _ = rp.datasets.make_leverage(30, 5, scenario="constant", share=0.1, size=1e9)
     fit = rp.MMLasso(y, X).fit(cv=30)
-    assert (np.abs(fit._fold_fits.resid) > 1e6).tolist() == (y == 1e9).tolist()
+    folds = fit._fold_fits
+    assert sorted(folds.rows[np.abs(folds.resid) > 1e6]) == np.flatnonzero(y == 1e9).tolist()
     assert (fit.predict_interval(X[y < 1e9], 0.8).eval("upper - lower") < 5).all()
 
 
@@ -97,17 +98,63 @@ def test_a_missing_value_spoils_only_its_row():
 
 
 def test_too_few_rows_for_the_level_give_infinite_intervals():
-    with pytest.warns(UserWarning, match="needs at least 999 training rows"):
+    with pytest.warns(UserWarning, match="needs at least 999 held-out rows"):
         bounds = MODEL.fit(0.1).predict_interval(NEW[:1], 0.999)
     assert bounds[["lower", "upper"]].to_numpy().tolist() == [[-np.inf, np.inf]]
 
 
-def test_folds_must_partition_the_rows():
-    cv = ShuffleSplit(3, random_state=0)
+def test_folds_that_look_ahead_give_their_errors_to_the_whole_fit():
+    cv, errors = TimeSeriesSplit(4), []
+    for train, test in cv.split(X):
+        errors.extend(
+            Y[test] - rp.HuberLasso(Y[train], X[train], delta=1.0).fit(0.1).predict(X[test])
+        )
+    reach = np.sort(np.abs(errors))[int(np.ceil(0.9 * (len(errors) + 1))) - 1]
     selected = MODEL.fit_cv([0.1], cv=cv)
     for fit in (selected, rp.load(io.BytesIO(to_bytes(selected))), MODEL.fit(0.1, cv=cv)):
-        with pytest.raises(ValueError, match="partition the rows"):
-            fit.predict_interval(NEW)
+        bounds = fit.predict_interval(NEW[:5])
+        assert_allclose([bounds.upper - bounds.fit, bounds.fit - bounds.lower], reach, rtol=1e-6)
+
+
+def test_repeated_folds_count_each_row_once():
+    splits = list(KFold(5).split(X))
+    once, thrice = (MODEL.fit_cv([0.1], cv=splits * k).predict_interval(NEW) for k in (1, 3))
+    assert_allclose(once, thrice, atol=1e-6)
+    fit = MODEL.fit_cv([0.1], cv=RepeatedKFold(n_splits=4, n_repeats=3, random_state=0))
+    bounds = fit.predict_interval(NEW)
+    assert 0.85 < coverage(bounds) < 0.95
+    assert rp.load(io.BytesIO(to_bytes(fit))).predict_interval(NEW).equals(bounds)
+
+
+def test_rows_that_a_fold_was_trained_on_are_not_held_out():
+    with pytest.raises(ValueError, match="hold out no row"):
+        MODEL.fit(0.1, cv=[(np.arange(199), np.arange(50))]).predict_interval(NEW)
+
+
+def test_a_calibrated_quantile_is_shifted_by_its_held_out_residuals():
+    cv, resid = KFold(5), []
+    for train, test in cv.split(X):
+        resid.extend(
+            Y[test] - rp.QuantileLasso(Y[train], X[train], q=0.9).fit(0.01).predict(X[test])
+        )
+    model = rp.QuantileLasso(Y, X, q=0.9)
+    fits = [model.fit_cv([0.01], cv=cv), model.fit(0.01, cv=cv)]
+    expected = fits[0].predict(NEW) + np.quantile(resid, 0.9, method="weibull")
+    for fit in fits + [rp.load(io.BytesIO(to_bytes(fit))) for fit in fits]:
+        assert_allclose(fit.predict(NEW, calibrate=True), expected, atol=1e-6)
+    assert_allclose(fits[0].predict(calibrate=True), fits[0].predict(X, calibrate=True))
+    assert f"below: {np.mean(np.less(resid, 0)):.3f}" in " ".join(str(fits[0].summary()).split())
+    process = rp.quantile_process(Y, X, q=[0.1, 0.9], alpha=0.01, cv=cv)
+    assert_allclose(process.predict(NEW, calibrate=True)[0.9], expected, atol=1e-6)
+    regressor = QuantileLassoRegressor(0.01, q=0.9, cv=cv).fit(X, Y)
+    assert_allclose(regressor.predict(NEW, calibrate=True), expected, atol=1e-6)
+
+
+def test_calibration_needs_a_quantile_and_enough_rows():
+    with pytest.raises(ValueError, match="use predict_interval"):
+        MODEL.fit(0.1).predict(NEW, calibrate=True)
+    with pytest.warns(UserWarning, match="too few to calibrate"):
+        rp.QuantileLasso(Y[:30], X[:30], q=0.99).fit(0.1).predict(NEW, calibrate=True)
 
 
 def test_a_fit_pickles_though_its_splitter_does_not():

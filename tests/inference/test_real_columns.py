@@ -95,6 +95,19 @@ def test_a_baseline_of_one_row_is_named_and_spoils_no_joint_test():
     assert len(large.notes) == (sizes == 1).sum() + 1
 
 
+def test_a_baseline_of_outliers_spoils_no_joint_test():
+    level, rng = np.repeat([0, 1, 2, 3], [2, 30, 30, 30]), np.random.default_rng(0)
+    y = np.r_[-90, 90, rng.normal(size=90) + (level[2:] == 2)]
+    ours, clean = (
+        rp.TukeyLasso(y[rows], level[rows, None] == others, c=5, penalty_groups=[0] * len(others))
+        .fit(0.01)
+        .inference()
+        for rows, others in ((level >= 0, [1, 2, 3]), (level > 0, [2, 3]))
+    )
+    assert ours.notes.str.contains("baseline").tolist() == [True] * 3
+    assert_allclose(ours.group_tests().F, clean.group_tests().F, rtol=0.02)
+
+
 @pytest.mark.parametrize("maxlags", [0, 5, 8, None])
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csc_array])
 def test_hac_errors_are_those_of_statsmodels(maxlags, storage):

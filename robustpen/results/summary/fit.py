@@ -29,10 +29,13 @@ def fit_summary(
     scale: float,
     n_outliers: int,
     rsquared: float,
+    share_below: float | None,
 ) -> Report:
     """Summarise the fit at one alpha."""
     size, choice = int(fit.n_selected[0]), None if selection is None else selection[1]
     left = [*model_facts(about), ("Alpha", number(fit.alphas[0])), *_choice_facts(choice)]
+    if share_below is not None:
+        left.append(("Held-out share below", coefficient(share_below, 3)))
     left.append(("Objective", number(fit.objective[0], 6)))
     right = [
         *data_facts(about),

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from robustpen.results.fit import FitResults
 from robustpen.results.summary.side_by_side import heading, side_by_side
-from robustpen.results.summary.tables import Report, Table, number
+from robustpen.results.summary.tables import Report, Table, coefficient, number
 
 
 def process_summary(fits: Mapping[float, FitResults]) -> Report:
@@ -19,13 +19,15 @@ def process_summary(fits: Mapping[float, FitResults]) -> Report:
             number(fit.objective, 6),
             number(fit.dual_gap, 2),
             fit.converged,
+            "n/a" if (below := fit._share_below) is None else coefficient(below, 3),
         ]
         for q, fit in fits.items()
     ]
+    head = ["q", "alpha", "selected", "objective", "duality gap", "converged", "held-out below"]
     coefficients, notes = side_by_side({f"q={q:g}": fit for q, fit in fits.items()})
     tables = [
         heading("Penalised Quantile Process", fits, [("No. Quantiles", len(fits))]),
-        Table(rows, "lrrrrr", ["q", "alpha", "selected", "objective", "duality gap", "converged"]),
+        Table(rows, "lrrrrrr", head),
         *coefficients,
     ]
     return Report(tables, notes)
