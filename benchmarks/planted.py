@@ -13,7 +13,7 @@ from benchmarks.tables import TABLES
 
 #: The method was developed on the first five.
 DESIGNS = ("boston", "College", "Hitters", "Wage", "cpus")
-DESIGNS += ("concrete", "car_prices", "NMES1988", "diamonds", "swiss")
+DESIGNS += ("concrete", "Credit", "NMES1988", "diamonds", "swiss")
 NOISES = ("normal", "heavy", "skewed", "unequal", "rounded", "autocorrelated")
 #: Longer tables are sampled down to this many rows, which keep their order.
 MOST_ROWS = 500

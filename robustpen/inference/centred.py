@@ -68,11 +68,11 @@ class Centred:
             return np.hstack([ones, self.stored])
         return sparse.hstack([ones, self.stored], format="csr")
 
-    def varies(self, weights: np.ndarray) -> np.ndarray:
-        """Mark the columns that are more than the intercept on the rows of positive weight."""
+    def spread(self, weights: np.ndarray) -> np.ndarray:
+        """Return the share of each column's sum of squares that is left under these weights."""
         columns, weighted = self.dense(slice(None)), weights * self.ones
         columns -= np.outer(self.ones, weighted @ columns / (weighted @ self.ones or 1.0))
-        return weights @ columns**2 > COLLINEAR
+        return weights @ columns**2
 
     def dense(self, columns: Any) -> np.ndarray:
         """Return some of the columns as an array."""

@@ -32,6 +32,8 @@ _RAISED_BY = 3.0
 _EXACT_FIT = 1 - 1e-7
 # Its response goes straight into any slope of whose variance it has over this share.
 _NO_SHARE = 1e-6
+# The fault is then the baseline's if over this share of the column lies in other rows.
+_OWN_SHARE = 1e-3
 # Under this many clusters in effect, their scores are all but bound to cancel.
 _FEWEST_CLUSTERS = 2.5
 # A joint test leaves out the contrasts with over this leverage, as a level of three rows has.
@@ -154,10 +156,9 @@ class Sandwich:
             failure[few] = Failure.FEW_CLUSTERS
             resting = unknown | (squares[exact].sum(axis=0) > _NO_SHARE * squares.sum(axis=0))
         if resting.any():
-            # A column that has other rows of its own is not to blame.
-            others = self._fit.centred.take(targets[resting]).varies(self._inliers * ~exact)
+            others = self._fit.centred.take(targets[resting]).spread(self._inliers * ~exact)
             own_fault = np.where(unknown[resting], Failure.NO_INLIERS, Failure.ONE_ROW)
-            failure[resting] = np.where(others, Failure.LONE_BASELINE, own_fault)
+            failure[resting] = np.where(others > _OWN_SHARE, Failure.LONE_BASELINE, own_fault)
         return failure
 
     def _freedom(self, effective: Any) -> Any:
