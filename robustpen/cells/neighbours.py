@@ -21,7 +21,8 @@ _MOST_NUMBERS = 2_000_000
 _BLOCK = 512
 # With chosen neighbours each column has an EM of its own, on this many rows or a tenth of all.
 _ENOUGH_ROWS = 2000
-# EM has settled when the residual variances change by less than this share.
+# EM has settled when the residual variances change by less than this share, or than their own
+# sampling error.
 _TOLERANCE = 0.03
 # The least R squared that the ridge assumes, which keeps it finite.
 _LEAST_EXPLAINED = 0.02
@@ -63,12 +64,13 @@ class Neighbourhoods:
         """Estimate them by EM from columns with gaps, and add the ridge that each column needs."""
         (n, p), width = Z.shape, members.shape[1]
         columns = np.ascontiguousarray(Z.T)
+        tolerance = max(_TOLERANCE, np.sqrt(2 / n))
         if width == p:
-            mean, joint = normal.moments(columns, members[:1], p, n, most_steps, _TOLERANCE)
+            mean, joint = normal.moments(columns, members[:1], p, n, most_steps, tolerance)
             means, S = mean[0, members], joint[0, members[:, :, None], members[:, None, :]]
         else:
             n = max(_ENOUGH_ROWS, n // 10)
-            means, S = normal.moments(columns, members, 1, n, most_steps, _TOLERANCE)
+            means, S = normal.moments(columns, members, 1, n, most_steps, tolerance)
         seen = np.clip((~np.isnan(columns)).sum(axis=1), 1, n)
         # The ridge of a prior under which the neighbours share the explained variance equally.
         variance = np.maximum(S[:, 0, 0], np.finfo(float).eps)

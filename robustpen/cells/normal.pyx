@@ -19,7 +19,7 @@ cdef extern from *:
     }
     static inline double dot(const double *x, const double *y, int size) {
         double total = 0;
-        #pragma omp simd simdlen(8) reduction(+:total)
+        #pragma omp simd reduction(+:total)
         for (int b = 0; b < size; b++) total += x[b] * y[b];
         return total;
     }
@@ -41,7 +41,8 @@ cdef inline void sweep(double* A, int size, int k) noexcept nogil:
         if a != k:
             row = A + a * size
             factor = row[k] * inverse
-            add(row, -factor, pivot, size)
+            for b in range(size):
+                row[b] -= factor * pivot[b]
             row[k] = factor
     for b in range(size):
         pivot[b] *= inverse

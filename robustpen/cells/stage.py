@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -99,11 +100,10 @@ class CellStage:
         self, X: np.ndarray, factors: Mapping[Hashable, pd.Series], rows: np.ndarray
     ) -> CellStage:
         """Return the stage that has learnt from the rows of this mask."""
-        levels = {}
-        for label, values in factors.items():
-            counts = values[rows].astype(object).value_counts(sort=False)
-            common = counts[counts >= _FEWEST_ROWS].nlargest(_MOST_LEVELS)
-            levels[label] = () if label in self.numbers else tuple(common.index.tolist())
+        levels = {
+            label: () if label in self.numbers else _common_levels(values[rows])
+            for label, values in factors.items()
+        }
         stage = replace(self, levels=levels)
         if not len(self.numbers):
             return stage
@@ -131,7 +131,15 @@ class CellStage:
     def _matrix(self, X: np.ndarray, factors: Mapping[Hashable, pd.Series]) -> np.ndarray:
         blocks = [np.where(np.isinf(X), np.nan, X)]
         for label, levels in self.levels.items():
+            if not levels:
+                continue
             codes, distinct = pd.factorize(factors[label])
             dummies = [[value == level for level in levels] for value in distinct]
             blocks.append(np.array([*dummies, [np.nan] * len(levels)], float)[codes])
         return np.hstack(blocks)
+
+
+def _common_levels(values: pd.Series) -> tuple[Hashable, ...]:
+    """Code in a formula may read a column of lists, which has no levels."""
+    counts = Counter(value for value in values.dropna().tolist() if isinstance(value, Hashable))
+    return tuple(level for level, n in counts.most_common(_MOST_LEVELS) if n >= _FEWEST_ROWS)

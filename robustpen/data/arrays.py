@@ -71,7 +71,7 @@ class ArrayEncoder(Encoder):
             return self._read(new, columns)
         rows = self._read(new, np.arange(self.n_columns))
         treated = self.stage.treat(_not_sparse(rows.X, "a fit that fills or repairs cells"), {})
-        return NewRows(treated.X[:, columns], rows.labels).without(treated.empty)
+        return NewRows(treated.X[:, columns], rows.labels, empty=treated.empty)
 
     def _read(self, new: Any, columns: np.ndarray) -> NewRows:
         names = self.names[columns]

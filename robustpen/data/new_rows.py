@@ -25,21 +25,21 @@ class NewRows(NamedTuple):
     labels: pd.Index
     #: Further missing values, of which a sparse ``X`` could not hold so many.
     gaps: Sequence[Gap] = ()
+    #: Marks the rows that had nothing in them to fill the rest from.
+    empty: np.ndarray | None = None
 
     def take(self, columns: np.ndarray) -> NewRows:
         """The columns at these increasing positions."""
         gaps = [Gap(gap.rows, gap.columns[columns]) for gap in self.gaps]
-        return NewRows(self.X[:, columns], self.labels, gaps)
-
-    def without(self, rows: np.ndarray) -> NewRows:
-        """The same, with every value missing in the rows of this mask."""
-        return self._replace(gaps=[*self.gaps, Gap(rows, np.ones(self.X.shape[1], bool))])
+        return NewRows(self.X[:, columns], self.labels, gaps, self.empty)
 
     def dense(self) -> np.ndarray:
         """The matrix as an array."""
         X = dense(self.X, "the design of the new data", "pass fewer rows at a time")
         for gap in self.gaps:
             X[np.ix_(gap.rows, gap.columns)] = np.nan
+        if self.empty is not None:
+            X[self.empty] = np.nan
         return X
 
     def times(self, slopes: np.ndarray) -> np.ndarray:
@@ -47,6 +47,8 @@ class NewRows(NamedTuple):
         product = self._stored_times(slopes)
         for gap in self.gaps:
             product[np.ix_(gap.rows, slopes[:, gap.columns].any(axis=1))] = np.nan
+        if self.empty is not None:
+            product[self.empty] = np.nan
         return product
 
     def _stored_times(self, slopes: np.ndarray) -> np.ndarray:

@@ -54,7 +54,7 @@ class FormulaEncoder(Encoder):
             return self._encode(table, columns, new)
         treated = stage.treat(*read_variables(table.frame, stage.numbers, stage.levels))
         table = table.with_frame(with_numbers(table.frame, stage.numbers, treated))
-        return self._encode(table, columns, new).without(treated.empty)
+        return self._encode(table, columns, new)._replace(empty=treated.empty)
 
     def _encode(self, table: FormulaData, columns: np.ndarray, new: Any) -> NewRows:
         basis = self._basis(columns)

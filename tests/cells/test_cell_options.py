@@ -109,6 +109,16 @@ def test_a_category_first_missing_in_new_data_counts_as_the_commonest(df):
     assert res.predict(row).item() == res.predict(row.assign(k=6.0)).item()
 
 
+def test_a_row_with_nothing_in_it_has_no_prediction_even_if_nothing_is_selected(df):
+    res = rp.HuberLasso(df.y, df[["a", "b"]], **BOTH).fit(100.0)
+    assert res.predict([[np.nan, np.nan], [np.nan, 0]]).isna().tolist() == [True, False]
+
+
+def test_code_may_read_a_column_of_lists(df):
+    res = fitted(df.assign(tags=[[0] * (i % 3) for i in range(150)]), "y ~ a + tags.str.len()")
+    assert res.nobs == 149
+
+
 def test_code_that_asks_for_gaps_sees_them(df):
     model = rp.HuberLasso.from_formula("y ~ a + b + I(a.isna()) + C(k) + k:b", df, **BOTH)
     X = pd.DataFrame(model.exog, df.index[1:], model.exog_names)
