@@ -14,19 +14,9 @@ from robustpen.solvers.standardized import response_scales
 
 def check_supported(sample: Sample, loss: Loss) -> None:
     """Raise for an option of the data that the procedure of ``loss`` would ignore."""
-    if not loss.high_breakdown:
-        return
-    options = {
-        "penalty_groups": sample.groups,
-        "positive": sample.positive,
-        "var_weights": sample.var_weights,
-    }
-    for name, given in options.items():
-        if given is not None:
-            raise ValueError(
-                f"the high-breakdown models, LTSLasso and MMLasso, do not support {name}; "
-                "TukeyLasso does, and resists outliers in the response"
-            )
+    for name, given in (("penalty_groups", sample.groups), ("positive", sample.positive)):
+        if given is not None and isinstance(loss, Trimmed):
+            raise ValueError(f"LTSLasso does not support {name}; MMLasso and TukeyLasso do")
 
 
 def procedure_for(sample: Sample, loss: Loss, penalty: Penalty) -> Procedure:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,16 @@ from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import Solutions
 
 
+class Doubts(NamedTuple):
+    """Why a high-breakdown fit may have rejected the wrong rows. All three hold positions."""
+
+    #: The rows on which a quite different fit, that explains the data too, disagrees.
+    disputed_rows: np.ndarray
+    #: The dummies whose level it mostly rejects; and the first of each factor whose baseline.
+    lost_levels: np.ndarray
+    lost_baselines: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Observed:
     """One value for each row of the design, taken when the fit was made."""
@@ -31,6 +42,7 @@ class Observed:
     kept: np.ndarray | None = None
     known_scale: float | None = None
     var_weights: np.ndarray | None = None
+    doubts: Doubts | None = None
 
     @classmethod
     def of(cls, sample: Sample, solution: Solutions) -> Observed:

@@ -344,14 +344,14 @@ class Trimmed(Squared):
 
 @dataclass(frozen=True, kw_only=True)
 class MM(Tukey):
-    """Tukey's bisquare, with its start and its scale from least trimmed squares.
+    """Tukey's bisquare, with a high-breakdown start and scale.
 
     Parameters
     ----------
     c : float or "auto"
         The cut-off, in the units of ``y``.
     trim : float
-        The share of the rows that the start leaves out, from 0 to 0.5.
+        The share of the rows that may be arbitrarily wrong, from 0 to 0.5.
 
     See Also
     --------

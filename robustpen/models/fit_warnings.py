@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from robustpen.results import FitResults
+from robustpen.results.summary.doubts import doubt_notes
 from robustpen.scale import weighted_median
 from robustpen.selection.sample import Sample
 from robustpen.user_warnings import warn_user
@@ -18,20 +19,19 @@ _HEAVY = 3.0
 def warn_of_fit(sample: Sample, results: FitResults) -> None:
     """Give each warning that applies."""
     loss = results._about.loss
-    if loss.keeps_basin:
-        _warn_if_most_rejected(sample, results)
-    if loss.high_breakdown:
-        _warn_if_degenerate(sample, results, loss._shapes["trim"])
-
-
-def _warn_if_most_rejected(sample: Sample, results: FitResults) -> None:
+    if not loss.high_breakdown:
+        return
     kept = np.average(results.weights > 0, weights=sample.weights)
-    if kept < _LEAST_KEPT:
+    if loss.keeps_basin and kept < _LEAST_KEPT:
         warn_user(
             f"The fit rejects {1 - kept:.0%} of the rows, so it does not describe the bulk of "
             f"the data: alpha={results.alpha:.4g} shrinks it further than the cut-off "
             f"c={results.loss.width:.4g} allows. Lower alpha, or raise c."
         )
+    else:
+        for note in doubt_notes(results._about, results._observed.doubts):
+            warn_user(note)
+    _warn_if_degenerate(sample, results, loss._shapes["trim"])
 
 
 def _warn_if_degenerate(sample: Sample, results: FitResults, trim: float) -> None:

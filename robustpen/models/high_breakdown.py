@@ -19,7 +19,7 @@ class LTSLasso(Model):
 
     ``standardize=True`` is a robust scale here, and ``"range"`` is refused. With weights, the
     smallest residuals are kept up to 1 - trim of the total weight, the last row in part.
-    ``penalty_groups``, ``positive`` and ``var_weights`` are refused: :class:`TukeyLasso` has them.
+    ``penalty_groups`` and ``positive`` are refused: :class:`MMLasso` has them.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ class LTSLasso(Model):
 
     See Also
     --------
-    MMLasso : Starts from this fit, and is more accurate.
+    MMLasso : More accurate, above all on skewed columns and factors.
 
     References
     ----------
@@ -59,12 +59,12 @@ class LTSLasso(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MMLasso(Model):
-    """The Tukey lasso on all rows, with its start and its scale from the tuned trimmed lasso.
+    """The Tukey lasso on all rows, with its start and its scale from the rows that belong together.
 
     It stays in the basin of that start, even where a fit drawn to the outliers has a lower
-    objective. The start sets aside rows that are grossly outlying in the columns. At alpha = 0 it
-    is least trimmed squares without a penalty. ``converged`` means that the fit is stationary.
-    The options are treated as in :class:`LTSLasso`.
+    objective. ``fit`` warns if a quite different fit explains the data too, or if it rejects most
+    of a factor's level. ``converged`` means that the fit is stationary. ``standardize`` is treated
+    as in :class:`LTSLasso`.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ class MMLasso(Model):
 
     See Also
     --------
-    LTSLasso : The start.
+    LTSLasso : The trimmed objective itself.
     TukeyLasso : The same loss from convex starts, for outliers in the response alone.
 
     References

@@ -471,7 +471,8 @@ class FitResults(FitStatistics):
             from robustpen.results.summary.fit import fit_summary
 
         measures = self.scale, len(self.outliers()), self.rsquared, self._share_below
-        return fit_summary(self._about, self._solutions, self._selection, *measures)
+        doubts = self._observed.doubts
+        return fit_summary(self._about, self._solutions, self._selection, *measures, doubts)
 
     def refit(self) -> Any:
         """Return unpenalised statsmodels results on the selected columns, for the same loss.

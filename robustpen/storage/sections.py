@@ -18,7 +18,7 @@ from robustpen.data.arrays import ArrayEncoder
 from robustpen.data.per_column.penalty_groups import PenaltyGroups
 from robustpen.fitting.fitted_path import AlphaChoice
 from robustpen.fitting.fold_fits import FoldFits
-from robustpen.fitting.observed import Observed
+from robustpen.fitting.observed import Doubts, Observed
 from robustpen.fitting.records import Contents, Description
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
@@ -271,9 +271,12 @@ def _slopes(saved: Fields, n_alphas: int, width: int) -> SparseRows:
 
 def _rows_section(observed: Observed) -> Section:
     arrays = {"response": observed.y, "fitted": observed.fitted}
-    values = {}
+    values: dict[str, Any] = {}
     if observed.kept is not None:
         arrays["kept"], values["scale"] = observed.kept, observed.known_scale
+    if observed.doubts is not None and any(map(len, observed.doubts)):
+        arrays |= {name: each.astype(np.int64) for name, each in observed.doubts._asdict().items()}
+        values["doubts"] = True
     if observed.var_weights is not None:
         arrays["var_weights"] = observed.var_weights
     return values, arrays if observed.weights is None else {**arrays, "weights": observed.weights}
@@ -298,7 +301,16 @@ def _observed(saved: Fields, about: Description) -> Observed:
     if about.loss.high_breakdown:
         kept, scale = saved.array("kept", "f", n), saved.number("scale")
         require(((kept >= 0) & (kept <= 1)).all() and scale >= 0, "kept or scale is out of range")
-    return Observed(y, fitted, weights, kept, scale, var_weights)
+    doubts = _doubts(saved, about) if "doubts" in saved.values else None
+    return Observed(y, fitted, weights, kept, scale, var_weights, doubts)
+
+
+def _doubts(saved: Fields, about: Description) -> Doubts:
+    doubts = Doubts(*(saved.array(name, "i") for name in Doubts._fields))
+    ends = len(about.index), about.encoder.n_columns, about.encoder.n_columns
+    for positions, end in zip(doubts, ends, strict=True):
+        require(((positions >= 0) & (positions < end)).all(), "a doubt is out of range")
+    return doubts
 
 
 def _selection_section(choice: AlphaChoice) -> Section:

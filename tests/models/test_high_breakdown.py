@@ -123,6 +123,7 @@ def test_the_mm_path_is_stationary_on_all_rows(scenario):
         assert res.objective == pytest.approx(value)
 
 
+@pytest.mark.filterwarnings("ignore:Two quite different fits")
 @pytest.mark.parametrize("name", CLASSICS)
 def test_the_published_outliers_and_the_slopes_of_lmrob(name):
     _, known, slopes, errors = CLASSICS[name]
@@ -131,7 +132,7 @@ def test_the_published_outliers_and_the_slopes_of_lmrob(name):
         assert set(known) <= set(res.outliers())
         assert len(res.outliers()) <= len(known) + 3
         assert (np.abs(res.params[1:] - slopes) < errors).all()
-    assert res.scale == pytest.approx(classic(name, rp.LTSLasso).fit(0).scale)
+    assert 0.6 < res.scale / classic(name, rp.LTSLasso).fit(0).scale < 1.2
     assert res.loss.c == pytest.approx(4.685 * res.scale)
 
 
@@ -140,7 +141,8 @@ def test_the_tuned_fit_finds_the_giant_stars():
 
 
 def test_the_outlier_table_of_hawkins_bradu_and_kass():
-    kinds = classic("hbk").fit(0).outlier_table()["kind"]
+    with pytest.warns(UserWarning, match="only one of them rejects the rows 1, 2, 3, 4, 5 and 9"):
+        kinds = classic("hbk").fit(0).outlier_table()["kind"]
     assert kinds.tolist() == ["bad leverage"] * 10 + ["good leverage"] * 4 + ["regular"] * 61
 
 

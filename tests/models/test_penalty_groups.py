@@ -140,9 +140,9 @@ def test_what_is_not_supported_names_the_alternative():
         rp.HuberLasso(y, X.assign(const=1.0), positive=[True] * 4)
     with pytest.raises(TypeError, match="penalty_groups"):
         rp.HuberLasso(y, X, groups=[0, 0, 1])
-    for name, value in {"penalty_groups": [0, 0, 1], "positive": True, "var_weights": y**2}.items():
-        for call in (rp.LTSLasso, rp.MMLasso, lambda *a, **k: rp.compare(*a, ["mm"], **k)):
-            with pytest.raises(ValueError, match=f"do not support {name}; TukeyLasso"):
+    for name, value in {"penalty_groups": [0, 0, 1], "positive": True}.items():
+        for call in (rp.LTSLasso, lambda *a, **k: rp.compare(*a, ["lts"], **k)):
+            with pytest.raises(ValueError, match=f"does not support {name}; MMLasso"):
                 call(y, X, **{name: value})
 
 

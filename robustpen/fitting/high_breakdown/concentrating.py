@@ -48,10 +48,13 @@ class QuickFit:
         self.share = sample.kept_share(objective.loss.trim, self.rows)
         self.problem = problem = sample.searchable.problem
         reach = _FARTHEST_RESPONSE * problem.y_unit * problem.root_w
-        self.engine = Concentrator(problem.columns, problem.y.clip(-reach, reach), problem.y_centre)
+        # The columns' weights sum to 1 with the variance weights in them, so y and w follow suit.
+        precision = float(problem.w @ sample.whitened(np.ones(problem.n), problem.rows) ** 2)
+        y, w = problem.y.clip(-reach, reach) / np.sqrt(precision), problem.w / precision
+        self.engine = Concentrator(problem.columns, y, problem.y_centre, w)
         allowed = np.flatnonzero(np.isin(problem.rows, self.rows))
-        target = self.share * sample.weight(self.rows) / sample.searchable.weight()
-        self.engine.set_rows(allowed, min(target, problem.w[allowed].sum()))
+        target = self.share * sample.weight(self.rows) / sample.searchable.weight() / precision
+        self.engine.set_rows(allowed, min(target, w[allowed].sum()))
         self._factors: np.ndarray | float | None = None
         self._use(objective.factors)
 
@@ -171,7 +174,8 @@ class CertifiedFit(QuickFit):
 
 def distances_from(sample: RobustSample, rows: np.ndarray, point: SparseFit) -> np.ndarray:
     """Return the absolute residuals of some rows, with squares that are finite."""
-    return np.fmin(np.abs(sample.y[rows] - point.predict(sample.X, rows)), 1e150)
+    resid = sample.whitened(sample.y[rows] - point.predict(sample.X, rows), rows)
+    return np.fmin(np.abs(resid), 1e150)
 
 
 def kept_by(sample: RobustSample, rows: np.ndarray, loss: Trimmed, raw: SparseFit) -> np.ndarray:

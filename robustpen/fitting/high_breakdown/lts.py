@@ -13,11 +13,13 @@ from robustpen.caching import cached_property
 from robustpen.fitting.call import Call
 from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
 from robustpen.fitting.high_breakdown.concentrating import CertifiedFit, TrimmedObjective, kept_by
-from robustpen.fitting.high_breakdown.pilot import Pilot, tuned_pilot
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import in_sample_scale, positive_scale
-from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure
+from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure, doubts_about
+from robustpen.fitting.high_breakdown.start.rival_subsets import REJECTED_SCALES
+from robustpen.fitting.high_breakdown.start.search import StartSearch
+from robustpen.fitting.high_breakdown.start.subset_fits import SubsetFit
 from robustpen.fitting.high_breakdown.trimmed_cv import TrimmedSearch, TrimmedValidator
 from robustpen.fitting.observed import Observed
 from robustpen.fitting.options import FitOptions
@@ -67,7 +69,11 @@ class TunedLTS(TunedModel):
         raw, kept = self.estimator.raw_fits[alpha], np.zeros(len(sample.y))
         kept[sample.used] = kept_by(sample, sample.used, loss, raw)
         scale = in_sample_scale(sample, loss.trim, solution.single(), alpha)
-        return replace(Observed.of(sample, solution), kept=kept, known_scale=scale)
+        observed = replace(Observed.of(sample, solution), kept=kept, known_scale=scale)
+        if not loss.reweight:
+            return observed
+        far = np.abs(observed.pearson()) > max(REJECTED_SCALES * scale, sample.rounding)
+        return replace(observed, doubts=doubts_about(sample, far, np.empty(0, np.intp)))
 
     def raw_path(self) -> RawPath:
         """Return a new search for the rows to keep."""
@@ -118,8 +124,8 @@ class TunedLTS(TunedModel):
     def _pilot(self) -> tuple[float, Unconverged]:
         estimator, call = self.estimator, Call(self.sample, FitOptions())
         call.seed = estimator.seed
-        pilot = tuned_pilot(self.solved_on, estimator.loss.trim, estimator.penalty, call)
-        return positive_scale(self.solved_on, pilot.scale), Counter()
+        search = StartSearch(self.solved_on, estimator.loss.trim, estimator.penalty, call)
+        return positive_scale(self.solved_on, search.scale), Counter()
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +137,7 @@ class LTSProcedure(HighBreakdownProcedure):
     def _tuned(self, call: Call, need_scale: bool) -> TunedLTS:
         return self._with_pilot(call, need_scale)[0]
 
-    def _with_pilot(self, call: Call, need_scale: bool) -> tuple[TunedLTS, Pilot | None]:
+    def _with_pilot(self, call: Call, need_scale: bool) -> tuple[TunedLTS, SubsetFit | None]:
         sample, settings = RobustSample.measured(self.sample, self.loss.trim), call.options.settings
         plain = LTSEstimator(
             self.loss, self.penalty, settings, scaling=sample.scaling, seed=call.seed
@@ -139,8 +145,8 @@ class LTSProcedure(HighBreakdownProcedure):
         adaptive = self.penalty.name == "adaptive"
         if not (need_scale or adaptive):
             return TunedLTS(self.sample, plain, None), None
-        pilot = tuned_pilot(sample, self.loss.trim, self.penalty, call)
-        scale = positive_scale(sample, pilot.scale)
+        search = StartSearch(sample, self.loss.trim, self.penalty, call)
+        pilot, scale = search.lasso(), positive_scale(sample, search.scale)
         penalty = self._penalty_at(scale)
         factors = _factors(sample, penalty, pilot.point) if adaptive else 1.0
         reach = pilot.alpha * (1 / len(sample.used) if adaptive else _BELOW_PILOT)

@@ -1,4 +1,4 @@
-"""A whole fit of the MM lasso: Tukey's loss, descended from the trimmed lasso."""
+"""A whole fit of the MM lasso: Tukey's loss, descended from a high-breakdown start."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from robustpen.fitting.call import FIRST_STAGE, Call
 from robustpen.fitting.fitted_path import AlphaChoice, TunedModel
 from robustpen.fitting.high_breakdown.concentrating import distances_from
 from robustpen.fitting.high_breakdown.mm_estimator import MMEstimator
-from robustpen.fitting.high_breakdown.pilot import tuned_pilot, unpenalised_pilot
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import positive_scale
-from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure
+from robustpen.fitting.high_breakdown.shared import HighBreakdownProcedure, doubts_about
+from robustpen.fitting.high_breakdown.start.rival_subsets import quite_different
+from robustpen.fitting.high_breakdown.start.search import StartSearch
 from robustpen.fitting.observed import Observed
 from robustpen.losses import MM, Loss
 from robustpen.penalties import Penalty
+from robustpen.scale import TRIM_SCALES
 from robustpen.selection.convergence import count_unconverged
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
@@ -46,10 +48,21 @@ class TunedMM(TunedModel):
         return self.estimator.scaling.scales
 
     def observe(self, solution: Solutions) -> Observed:
-        observed, kept = Observed.of(self.sample, solution), np.zeros(len(self.sample.y))
-        rows = self.sample.used
-        kept[rows] = np.abs(observed.y - observed.fitted)[rows] < self.estimator.loss.width
-        return replace(observed, kept=kept, known_scale=self.estimator.start_scale)
+        sample, start = self._whole, self.estimator.start
+        observed, kept = Observed.of(sample, solution), np.zeros(len(sample.y))
+        with np.errstate(over="ignore", invalid="ignore"):
+            distances = np.abs(observed.pearson())
+        kept[sample.used] = distances[sample.used] < self.estimator.loss.width
+        # A penalty can shrink the fit towards rows that its start had rejected.
+        taken = start.rejected & (distances <= TRIM_SCALES * start.scale)
+        moved = 2 * taken.sum() > start.rejected.sum() and quite_different(taken[sample.used])
+        disputed = np.flatnonzero(taken) if moved else start.disputed
+        doubts = doubts_about(sample, kept == 0, disputed)
+        return replace(observed, kept=kept, known_scale=start.scale, doubts=doubts)
+
+    @cached_property
+    def _whole(self) -> RobustSample:
+        return RobustSample.with_scaling(self.sample, self.estimator.scaling)
 
     def on_all_rows(self, path: Solutions) -> Solutions:
         """Return ``path``, solved again wherever a row that was left out is within reach."""
@@ -58,7 +71,8 @@ class TunedMM(TunedModel):
         def in_reach(fits: Solutions) -> np.ndarray:
             with np.errstate(over="ignore", invalid="ignore"):
                 fitted = fits.predict(self.sample.X, left_out)
-                return np.abs(self.sample.y[left_out, None] - fitted) < width
+                resid = self.sample.whitened(self.sample.y[left_out, None] - fitted, left_out)
+                return np.abs(resid) < width
 
         if not len(left_out) or not in_reach(path).any():
             return path
@@ -75,7 +89,7 @@ class TunedMM(TunedModel):
 
 @dataclass(frozen=True, eq=False)
 class MMProcedure(HighBreakdownProcedure):
-    """Tunes the trimmed lasso for a start and a scale, then selects alpha for Tukey's loss."""
+    """Finds a start and a scale, then selects alpha for Tukey's loss."""
 
     loss: MM
 
@@ -88,27 +102,22 @@ class MMProcedure(HighBreakdownProcedure):
         if isinstance(score, str) and score != "loss":
             score = _CappedError(score, tuned.estimator.loss.width)
         if call.first_stages is None:
-            call.folds = _scored_folds(tuned.solved_on, call.splits)
+            call.folds = _scored_folds(tuned.solved_on, call.splits, tuned.estimator.start.agreed)
         return self._validated(call, tuned, score)
 
     def _started(self, call: Call, unpenalised: bool) -> TunedMM:
         sample = RobustSample.measured(self.sample, self.loss.trim)
-        if unpenalised:
-            pilot = unpenalised_pilot(sample, self.loss.trim, call.seed)
-        else:
-            pilot = tuned_pilot(sample, self.loss.trim, self.penalty, call)
-        scale, gross = positive_scale(sample, pilot.scale), sample.scaling.gross
+        start = StartSearch(sample, self.loss.trim, self.penalty, call).start()
+        scale, gross = positive_scale(sample, start.scale), sample.scaling.gross
         loss = self.loss.at_scale(scale) if self.loss.is_auto else self.loss
         estimator = MMEstimator(
             loss,
             self._penalty_at(scale),
             call.options.settings,
-            start=pilot.point,
-            start_alpha=min(pilot.alpha, _safe_alpha(sample, loss, self.penalty)),
-            start_scale=pilot.scale,
+            start=start._replace(alpha=min(start.alpha, _safe_alpha(sample, loss, self.penalty))),
             scaling=sample.scaling,
         )
-        rejected = gross[distances_from(sample, gross, pilot.point) >= loss.width]
+        rejected = gross[distances_from(sample, gross, start.point) >= loss.width]
         estimator = estimator.leaving_out(sample, rejected)
         if self.penalty.name == "adaptive":
             estimator = _with_first_stage(call, estimator, unpenalised)
@@ -118,20 +127,18 @@ class MMProcedure(HighBreakdownProcedure):
 def _with_first_stage(call: Call, estimator: MMEstimator, unpenalised: bool) -> MMEstimator:
     near = estimator.near_rows(call.sample)
     if not unpenalised:
-        call.folds = _scored_folds(near, call.splits)
+        call.folds = _scored_folds(near, call.splits, estimator.start.agreed)
         return call.with_first_stage(estimator)
     first = estimator.lasso().solve(near.problem, np.zeros(1))
     call.unconverged += count_unconverged(FIRST_STAGE, [first])
     return replace(estimator, first_stage=first)
 
 
-def _scored_folds(near: RobustSample, splits: list[Split]) -> Folds:
-    """Return the folds, without the test rows that stand out in X.
+def _scored_folds(near: RobustSample, splits: list[Split], fair: np.ndarray) -> Folds:
+    """Return the folds, with only those test rows that the start fits.
 
-    Whether such a row falls within the cut-off is chance, and would outweigh many others.
+    The others would reward a fit for shrinking towards them.
     """
-    fair = np.zeros(len(near.y), bool)
-    fair[near.used] = near.central()
     splits = [
         Split(train, test[fair[test]] if fair[test].any() else test)
         for train, test in near.within(splits)
@@ -141,8 +148,7 @@ def _scored_folds(near: RobustSample, splits: list[Split]) -> Folds:
 
 def _safe_alpha(sample: RobustSample, loss: Loss, penalty: Penalty) -> float:
     """Return an alpha whose pull the loss can bear: a bounded score cannot balance every one."""
-    sizes = sample.scaling.scales / np.where(sample.scales > 0, sample.scales, 1.0)
-    pull = _MOST_SHRINKAGE * loss.width * (float(sizes.max(initial=0)) or 1.0)
+    pull = _MOST_SHRINKAGE * loss.width * sample.usual_size
     return pull / penalty.l1_ratio if penalty.l1_ratio else np.inf
 
 

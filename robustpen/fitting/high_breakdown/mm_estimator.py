@@ -9,11 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
+from robustpen.fitting.high_breakdown.start.search import Start
 from robustpen.selection.estimator import Estimator, within
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.solvers import SizeLimit, StandardizedProblem, alpha_max
-from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit
+from robustpen.solvers.solutions import Coefficients, Solutions
 from robustpen.solvers.trimmed.scaling import RobustScaling
 
 # The path leaves the start in steps of this ratio at most, and of at most this many to either side.
@@ -30,9 +31,7 @@ class MMEstimator(Estimator):
     Coming down from the null fit instead, it would take in the very rows that the start rejects.
     """
 
-    start: SparseFit
-    start_alpha: float
-    start_scale: float
+    start: Start
     scaling: RobustScaling
     #: Rejected rows so far out that they would cost the others their precision. Beyond the cut-off
     #: a row adds only a constant, so the rest are solved on alone: this share of the weight.
@@ -65,7 +64,7 @@ class MMEstimator(Estimator):
     ) -> Solutions:
         if start is not None:
             return self._leg(problem, alphas, start, max_features, size_limit)
-        above = int(np.sum(alphas > self.start_alpha))
+        above = int(np.sum(alphas > self.start.alpha))
         legs = []
         if above:
             rising = self._from_start(problem, alphas[:above][::-1])
@@ -86,7 +85,7 @@ class MMEstimator(Estimator):
         alphas: np.ndarray,
         size_limit: SizeLimit | None = None,
     ) -> Solutions:
-        if path.alphas[row] > self.start_alpha:
+        if path.alphas[row] > self.start.alpha:
             return self.solve(problem, alphas, size_limit=size_limit)
         return super().resume(problem, path, row, alphas, size_limit)
 
@@ -98,7 +97,7 @@ class MMEstimator(Estimator):
         size_limit: SizeLimit | None = None,
     ) -> Solutions:
         """Solve at alphas that lead away from the start's, with more in any wide gap."""
-        ends, steps, kept = np.append(self.start_alpha, alphas), [], []
+        ends, steps, kept = np.append(self.start.alpha, alphas), [], []
         for before, alpha in pairwise(ends):
             if before > 0 and alpha > 0:
                 count = min(math.ceil(abs(math.log(alpha / before, _STEP)) - 1e-9), _MOST_STEPS)
@@ -108,7 +107,7 @@ class MMEstimator(Estimator):
         size_limit = size_limit and size_limit._replace(
             at_least=kept[: size_limit.at_least][-1] + 1
         )
-        start = self.start.dense(problem.p)
+        start = self.start.point.dense(problem.p)
         path = self._leg(problem, np.array(steps), start, max_features, size_limit)
         if len(path) <= kept[0]:
             return self._from_start(problem, alphas[:1])
@@ -133,14 +132,14 @@ class MMEstimator(Estimator):
             return null_top
         # SCAD and MCP select nothing where their first step, the lasso, does not.
         lasso = replace(self, penalty=self.penalty.lasso()) if self.penalty.is_concave else self
-        alpha, start = self.start_alpha, self.start.dense(problem.p)
+        alpha, start = self.start.alpha, self.start.point.dense(problem.p)
         for _ in range(_MOST_STEPS):
             path = lasso.solve(problem, alpha * _STEP ** np.arange(_STEPS_AT_ONCE), start)
             penalised = path.slopes.row_sums(problem.factors[path.slopes.indices + 1])
             if not penalised.all():
                 alpha = float(path.alphas[np.argmin(penalised > 0)])
                 # A null fit that rejects most rows knows nothing of where the columns enter.
-                smooth = alpha / _STEP < null_top <= alpha or not len(self.start.columns)
+                smooth = alpha / _STEP < null_top <= alpha or not len(self.start.point.columns)
                 return null_top if smooth else alpha
             alpha, start = _STEP * path.alphas[-1], path.start(-1)
         return alpha

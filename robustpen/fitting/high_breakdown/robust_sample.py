@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from robustpen.caching import cached_property
+from robustpen.fitting.high_breakdown.levels import FactorLevels
 from robustpen.fitting.observed import Observed
 from robustpen.scale import TRIM_SCALES, weighted_median
 from robustpen.selection.folds import Split
@@ -62,6 +63,23 @@ class RobustSample(Sample):
         problem.size_ratios = problem.size_ratios * np.append(1.0, self.scales)
         return problem
 
+    @property
+    def usual_size(self) -> float:
+        """The largest column scale in the penalty's units: 1, unless columns go unstandardised."""
+        sizes = self.scaling.scales / np.where(self.scales > 0, self.scales, 1.0)
+        return float(sizes.max(initial=0)) or 1.0
+
+    @cached_property
+    def levels(self) -> FactorLevels:
+        """The levels of its factors, whose rows are positions in ``used``."""
+        return FactorLevels.of(self.X, self.used, self.scaling, self.fit_intercept)
+
+    @cached_property
+    def relative_weights(self) -> np.ndarray:
+        """The weights of the rows used, with a mean of 1."""
+        weights = self.weights_of(self.used)
+        return np.ones(len(self.used)) if weights is None else weights / weights.mean()
+
     @cached_property
     def rounding(self) -> float:
         """The size below which a residual cannot be told from zero."""
@@ -95,9 +113,9 @@ class RobustSample(Sample):
         gross = self.scaling.gross
         return self.without(gross[self.scaling.largest[gross] > UNFIT_SCALES])
 
-    def thinned(self, seed: int) -> RobustSample:
+    def thinned(self, seed: int, n_columns: int | None = None) -> RobustSample:
         """Return a random part of the rows, if there are more than a search needs."""
-        wanted = float(max(SEARCH_ROWS, SEARCH_ROWS_PER_COLUMN * self.X.shape[1]))
+        wanted = float(max(SEARCH_ROWS, SEARCH_ROWS_PER_COLUMN * (n_columns or self.X.shape[1])))
         if (w := self.weights_of(self.used)) is not None:
             wanted *= len(w) * (w @ w) / w.sum() ** 2
         if len(self.used) <= wanted:

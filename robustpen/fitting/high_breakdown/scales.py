@@ -17,7 +17,7 @@ from robustpen.scale import (
     weighted_median,
 )
 from robustpen.solvers.solutions import SparseFit
-from robustpen.solvers.trimmed.kept_rows import trimmed_edge
+from robustpen.solvers.trimmed.kept_rows import kept_share, trimmed_edge
 
 #: The least residual scale, in robust scales of ``y``: what a perfect fit gets.
 LEAST_SCALE = 1e-6
@@ -32,16 +32,20 @@ def in_sample_scale(sample: RobustSample, trim: float, point: SparseFit, alpha: 
     n, n_params = len(sample.used), len(point.columns) + sample.fit_intercept
     distances = distances_from(sample, sample.used, point)
     power = 0.5 + (_CHOICE_OF_ROWS * trim if sample.is_narrow or not alpha else 0.0)
-    return (n / max(n - n_params, 1)) ** power * trimmed_scale(sample, sample.used, distances, trim)
+    y, weights = sample.y[sample.used], sample.weights_of(sample.used)
+    return (n / max(n - n_params, 1)) ** power * trimmed_scale(sample, y, weights, distances, trim)
 
 
 def trimmed_scale(
-    sample: RobustSample, rows: np.ndarray, distances: np.ndarray, trim: float
+    sample: RobustSample,
+    y: np.ndarray,
+    weights: np.ndarray | None,
+    distances: np.ndarray,
+    trim: float,
 ) -> float:
-    """Return a robust scale by which no more than the share ``trim`` of the rows is far out."""
-    y, weights = sample.y[rows], sample.weights_of(rows)
+    """Return a robust scale by which no more than the share ``trim`` of some rows is far out."""
     distances = np.where(distances > sample.rounding, distances, 0.0)
-    edge = trimmed_edge(distances, weights, sample.kept_share(trim, rows))
+    edge = trimmed_edge(distances, weights, kept_share(len(y), trim, weights is not None))
     if not mostly_tied(y, weights):
         return max(residual_scale(distances, weights), edge / TRIM_SCALES)
     # The residuals that are not zero may be mostly those of wrong rows, which lie beyond the edge.

@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from robustpen.fitting.call import Call
+from robustpen.fitting.high_breakdown.robust_sample import RobustSample
+from robustpen.fitting.observed import Doubts
 from robustpen.fitting.options import FitOptions, seeded
 from robustpen.fitting.procedure import Procedure
 from robustpen.parallel.blas import single_blas_thread
@@ -29,3 +33,11 @@ class HighBreakdownProcedure(Procedure):
         """Return the penalty with its ``"auto"`` scale resolved, if it uses one."""
         automatic = self.penalty.scale == "auto" and self.penalty.name == "adaptive"
         return replace(self.penalty, scale=scale) if automatic else self.penalty
+
+
+def doubts_about(sample: RobustSample, rejected: np.ndarray, disputed: np.ndarray) -> Doubts:
+    """Return the disputed rows, with the levels of which a fit rejects the most part."""
+    levels = sample.levels
+    lost = levels.mostly(rejected[sample.used])
+    columns, baseline = levels.columns[lost], levels.is_baseline[lost]
+    return Doubts(disputed, columns[~baseline], columns[baseline])

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from robustpen.fitting.fitted_path import AlphaChoice
+from robustpen.fitting.observed import Doubts
 from robustpen.fitting.records import Description
+from robustpen.results.summary.doubts import doubt_notes
 from robustpen.results.summary.facts import (
     INFERENCE_NOTE,
     Facts,
@@ -30,6 +32,7 @@ def fit_summary(
     n_outliers: int,
     rsquared: float,
     share_below: float | None,
+    doubts: Doubts | None,
 ) -> Report:
     """Summarise the fit at one alpha."""
     size, choice = int(fit.n_selected[0]), None if selection is None else selection[1]
@@ -49,7 +52,8 @@ def fit_summary(
     ]
     slopes = fit.coef(0)
     listed = np.sort(np.argsort(-np.abs(slopes), kind="stable")[: min(size, MOST_LISTED)])
-    notes = solver_notes(about, fit)
+    notes = [f"Warning: {note[0].lower()}{note[1:]}" for note in doubt_notes(about, doubts)]
+    notes += solver_notes(about, fit)
     if selection is not None and (note := selection[1].off_grid_note(selection[0].alphas)):
         notes.insert(0, f"Warning: {note[0].lower()}{note[1:]}")
     if size > len(listed):

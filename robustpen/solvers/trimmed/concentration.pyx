@@ -35,10 +35,11 @@ cdef class Concentrator(SubsetLasso):
 
     cdef double y_centre, target, value
     cdef int[::1] allowed
-    cdef double[::1] resid
+    cdef double[::1] resid, root_w
 
-    def __init__(self, Columns columns, y, double y_centre):
-        SubsetLasso.__init__(self, columns, y)
+    def __init__(self, Columns columns, y, double y_centre, w):
+        SubsetLasso.__init__(self, columns, y, w)
+        self.root_w = np.sqrt(w)
         self.y_centre, self.resid = y_centre, scratch(self.n)
 
     def set_rows(self, allowed, double target):
@@ -97,15 +98,15 @@ cdef class Concentrator(SubsetLasso):
             self.trim()
         return np.array(self.kept[:self.n])
 
-    def distances(self, point):
-        """Return the absolute residual of each row."""
+    def residuals_of(self, point):
+        """Return the residual of each row."""
         cdef double[::1] out = np.empty(self.n)
         cdef int i
         self.start_at(point, 0)
         with nogil:
             self.residuals(&out[0])
             for i in range(self.n):
-                out[i] = fabs(out[i]) / self.columns.root_w[i]
+                out[i] /= self.root_w[i]
         return np.asarray(out)
 
     cdef int start_at(self, point, double alpha) except -1:
@@ -171,14 +172,14 @@ cdef class Concentrator(SubsetLasso):
 
     cdef int trim(self) except -1 nogil:
         """Keep the rows with the smallest residuals, and take the objective on them."""
-        cdef const double* w = &self.columns.w[0]
+        cdef const double* w = &self.w[0]
         cdef double* r = &self.resid[0]
         cdef int a, i, last, count = self.allowed.shape[0]
         cdef double before, square = 0
         self.residuals(r)
         for a in range(count):
             i = self.items[a] = self.allowed[a]
-            self.keys[a] = fabs(r[i]) / self.columns.root_w[i] if r[i] == r[i] else INFINITY
+            self.keys[a] = fabs(r[i]) / self.root_w[i] if r[i] == r[i] else INFINITY
         last = split_at(count, &self.keys[0], &self.items[0], w, self.target * (1 - SLACK), &before)
         memset(&self.kept[0], 0, self.n * sizeof(double))
         for a in range(last):

@@ -18,9 +18,12 @@ _GROSS_RATIO = 4.0
 
 
 class RobustScaling(NamedTuple):
-    """``scales`` and ``tied`` go by column, ``norms`` and ``largest`` by row, in column scales."""
+    """The first four go by column; ``norms`` and ``largest`` by row, in column scales."""
 
     scales: np.ndarray
+    centres: np.ndarray
+    #: The scale, or a mostly tied column's usual step; never 0.
+    units: np.ndarray
     #: Whether half of the column's weight is on one value, as with a dummy.
     tied: np.ndarray
     #: Each row's distance from the medians, and that of its farthest cell.
@@ -45,4 +48,5 @@ class RobustScaling(NamedTuple):
         scales = np.where(spread.scales > 0, spread.scales, whole.scales)
         # A constant column counts only without an intercept, and must not then go unpenalised.
         scales = np.where(scales > 0, scales, np.abs(spread.centres))
-        return cls(scales, spread.tied, norms, whole.largest, gross)
+        units = np.where(spread.units > 0, spread.units, np.where(scales > 0, scales, 1.0))
+        return cls(scales, spread.centres, units, spread.tied, norms, whole.largest, gross)

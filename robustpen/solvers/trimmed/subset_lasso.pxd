@@ -5,7 +5,7 @@ from robustpen.solvers.linalg.columns cimport Columns
 cdef class SubsetLasso:
     cdef Columns columns
     cdef int n, p
-    cdef const double[::1] y
+    cdef const double[::1] y, w
     cdef double[::1] l1, l2
     cdef double alpha, least_l1
     # Whether a solve wanted more than `most` columns, and so was no solution of the whole problem.
@@ -26,7 +26,7 @@ cdef class SubsetLasso:
     cdef double[::1] root, ones, r
     # The working columns on those rows, centred; their means and sums of squares.
     cdef double[::1] block, means, squares
-    cdef double y_mean
+    cdef double y_mean, ones_unit
 
     # The columns that a scan reads, and whether the next scan must first choose them afresh.
     cdef int[::1] near

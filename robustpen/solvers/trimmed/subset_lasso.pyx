@@ -44,7 +44,9 @@ cdef enum:
 cdef class SubsetLasso:
     """Minimises the weighted mean of r² / 2 on the kept rows, plus alpha times the penalty."""
 
-    def __init__(self, Columns columns, const double[::1] y):
+    def __init__(self, Columns columns, const double[::1] y, const double[::1] w):
+        """``w`` weighs the rows' losses. The weights of ``columns`` hold the variance weights too."""
+        self.w = w
         self.columns, self.y, self.n, self.p = columns, y, columns.n, columns.p
         cdef int n = self.n, p = self.p
         self.most = min(p, n + <int>SPARE_COLUMNS)
@@ -99,6 +101,7 @@ cdef class SubsetLasso:
                 break
             self.descend()
         self.intercept = self.y_mean - vec.dot(self.size, &self.means[0], &self.coef[0])
+        self.intercept *= self.ones_unit
         return solved
 
     cdef double* column(self, int a) noexcept nogil:
@@ -107,8 +110,10 @@ cdef class SubsetLasso:
     cdef int load_rows(self) except -1 nogil:
         """Copy the kept rows of y and of the columns that have a coefficient."""
         cdef int a, b, i, before = self.size
-        cdef double weight = vec.dot(self.n, &self.kept[0], &self.columns.w[0])
+        cdef double weight = vec.dot(self.n, &self.kept[0], &self.w[0])
         cdef double whole = 1 / sqrt(weight)
+        # What gives the column of ones a length of 1 on the kept rows.
+        self.ones_unit = sqrt(weight / vec.dot(self.n, &self.kept[0], &self.columns.w[0]))
         self.height = 0
         for i in range(self.n):
             if self.kept[i] > 0:
@@ -116,6 +121,7 @@ cdef class SubsetLasso:
                 self.rows[b] = i
                 self.root[b] = whole if self.kept[i] == 1 else whole * sqrt(self.kept[i])
                 self.ones[b] = self.columns.intercept * self.root[b] * self.columns.root_w[i]
+                self.ones[b] *= self.ones_unit
                 self.r[b] = self.root[b] * self.y[i]
                 self.height += 1
         self.y_mean = vec.dot(self.height, &self.ones[0], &self.r[0])

@@ -1,0 +1,1 @@
+"""The search for the rows that belong together: the start of MM, and its scale."""
