@@ -12,8 +12,8 @@ from robustpen.solvers.certificate.certificate import Certificate
 from robustpen.solvers.certificate.near_collinearity import weak_directions
 from robustpen.solvers.core.driver import Driver
 from robustpen.solvers.core.objective import Objective
-from robustpen.solvers.quantile.simplex import Simplex
 from robustpen.solvers.registry import MAX_ITER, unpenalised_solver
+from robustpen.solvers.routes import simplex_solver
 from robustpen.solvers.solutions import SparseRows
 from robustpen.solvers.standardized import StandardizedProblem
 
@@ -155,7 +155,7 @@ def _lower_tied_top(
     tied = (np.abs(r) <= TIE * objective.y_scale * problem.root_w) & (problem.w > 0)
     if tied.sum() <= min(np.count_nonzero(problem.usable & (l1 == 0)), 1):
         return null
-    simplex = Simplex(objective)
+    simplex = simplex_solver(objective)
     driver = Driver(simplex, certificate_for(problem, loss, objective, l1), "none", TIE, True, True)
     driver.start(SparseRows.of(null.coef), null.dual, null.top, True)
 

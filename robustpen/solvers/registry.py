@@ -26,8 +26,7 @@ from robustpen.solvers.papers.sncd import SemismoothCoordinates
 from robustpen.solvers.papers.sncd_quantile import SmoothedCoordinates
 from robustpen.solvers.quantile.lagrangian import Lagrangian
 from robustpen.solvers.quantile.lp import linear_program
-from robustpen.solvers.quantile.simplex import Simplex
-from robustpen.solvers.routes import huber_solver, smooth_solver
+from robustpen.solvers.routes import huber_solver, simplex_solver, smooth_solver
 
 # Iteration limits guard against cycling: a method has this one unless its steps are far cheaper or
 # dearer than a sweep.
@@ -74,7 +73,7 @@ BOTH, GAP, KKT = ("dual_gap", "kkt_violation"), ("dual_gap",), ("kkt_violation",
 #: "auto" is the first method that fits the loss and the penalty.
 METHODS = (
     SolverMethod("newton", "huber", huber_solver, EXACT_TOL, BOTH, routed=True),
-    SolverMethod("simplex", "quantile", Simplex, EXACT_TOL, BOTH, takes_ridge=False),
+    SolverMethod("simplex", "quantile", simplex_solver, EXACT_TOL, BOTH, takes_ridge=False),
     SolverMethod("newton", "quantile", Lagrangian, EXACT_TOL, BOTH),
     SolverMethod("lp", "quantile", linear_program, EXACT_TOL, BOTH, 10_000_000, takes_ridge=False),
     SolverMethod(
@@ -132,7 +131,9 @@ def methods_for(loss: Loss) -> list[SolverMethod]:
 
 def unpenalised_solver(loss: Loss, objective: Objective) -> Solver:
     """Return the solver for a fit to a few columns without a penalty."""
-    return {"huber": HuberNewton, "quantile": Simplex}.get(loss.family, SmoothNewton)(objective)
+    if loss.family == "quantile":
+        return simplex_solver(objective)
+    return (HuberNewton if loss.family == "huber" else SmoothNewton)(objective)
 
 
 def credited_solver(name: str, loss: Loss, n_iter: np.ndarray) -> str:

@@ -10,6 +10,8 @@ from robustpen.solvers.gram.gram_newton import GramNewton
 from robustpen.solvers.gram.proximal_newton import ProximalNewton
 from robustpen.solvers.newton.huber_newton import HuberNewton
 from robustpen.solvers.newton.smooth_newton import SmoothNewton
+from robustpen.solvers.quantile.revised import RevisedSimplex
+from robustpen.solvers.quantile.simplex import Simplex
 
 # With fewer rows the active columns stay in the cache, and a pass over them costs next to nothing.
 _HUBER_ROWS = 500
@@ -21,6 +23,8 @@ _COLUMNS_PER_SELECTED = 5
 # A ridge part can select every column, and the Gram matrix of more than this many costs more to
 # factor than conjugate gradients on the rows.
 _MOST_RIDGE_COLUMNS = 2500
+# With fewer rows, a tableau of them all is cheaper to pivot on than bands are to choose.
+_BAND_ROWS = 600
 
 
 def huber_solver(objective: Objective, size: int) -> Solver:
@@ -32,6 +36,11 @@ def smooth_solver(objective: Objective, size: int) -> Solver:
     """Return the default solver for any other smooth loss, for models of up to ``size`` columns."""
     pays = _gram_pays(objective, size, _REDESCENDING_ROWS)
     return (ProximalNewton if pays else SmoothNewton)(objective)
+
+
+def simplex_solver(objective: Objective) -> Solver:
+    """Return the simplex method for the check loss."""
+    return (RevisedSimplex if objective.columns.n >= _BAND_ROWS else Simplex)(objective)
 
 
 def _gram_pays(objective: Objective, size: int, fewest_rows: int) -> bool:

@@ -90,6 +90,25 @@ def test_awkward_problems(sizes, seeds):
             assert alone.objective[0] == pytest.approx(fits.objective[6], rel=1e-8, abs=1e-11)
 
 
+def factor_table(rng, n, levels):
+    """A factor with rare levels and a long-tailed column; most of the response is tied."""
+    chances = 1 / np.arange(1, levels + 1) ** 1.5
+    level = rng.choice(levels, n, p=chances / chances.sum())
+    X = np.column_stack([np.eye(levels)[level, 1:], rng.lognormal(0, 1.5, n).round()])
+    y = rng.normal(0, 2, levels)[level] + 0.3 * X[:, -1] + rng.standard_t(2, n)
+    return X, np.maximum(y.round(), 0)
+
+
+@pytest.mark.parametrize("q", [0.5, 0.9])
+@pytest.mark.parametrize("n, levels", [(4500, 40), (700, 300)])
+def test_long_steps_with_ties_and_rare_levels(n, levels, q):
+    case = Case(*factor_table(np.random.default_rng(2), n, levels), Quantile(q))
+    alphas = case.grid(5, 1e-3)
+    fits = case.solve(alphas)
+    assert_matches_highs(case, fits, [2, 4])
+    assert case.solve(alphas[4]).objective[0] == pytest.approx(fits.objective[4], rel=1e-10)
+
+
 @pytest.mark.parametrize("l1_ratio", [0.9, 0.3, 0.0])
 def test_elastic_net_matches_cvxpy(l1_ratio):
     X, y, _ = make_regression(40, 100, rho=0.5, noise="t2")

@@ -1,14 +1,12 @@
 from robustpen.solvers.linalg.columns cimport Columns
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.solver cimport ColumnSet
-from robustpen.solvers.core.tracked_products cimport TrackedProducts
 from robustpen.solvers.quantile.tableau cimport Tableau
 
 
 cdef class Basis:
     cdef Objective objective
     cdef Columns columns
-    cdef TrackedProducts products
     cdef int n, p
     cdef Tableau tableau
     # The columns that are basic or in the tableau.
@@ -16,18 +14,14 @@ cdef class Basis:
     # The vertex: as many active columns as rows with zero residual.
     cdef int[::1] active, zeros
     cdef int size
-    # The scores of the rows left out of the tableau (0 for the others), and each loaded column's
-    # product with them.
-    cdef double[::1] outside_scores, pull
-    cdef bint has_outside
     cdef double[::1] by_row, by_slot, square, spare
     cdef int[::1] pivots, order
     cdef unsigned char[::1] is_zero
 
     # Read the vertex off the tableau.
     cdef void save_vertex(self) noexcept nogil
-    # Build the tableau of the saved vertex over the listed rows, which include its zeros.
-    cdef int rebuild(self, const int* rows, int m, const double* y) except -1 nogil
+    # Build the tableau of the saved vertex.
+    cdef int rebuild(self, const double* y) except -1 nogil
     cdef void set_costs(self) noexcept nogil
     cdef int load(self, int j) except -1 nogil
     # Take out the nonbasic columns whose price is below `share` of their bound.

@@ -9,7 +9,7 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dgetrf, dgetri
 
-from robustpen.solvers.linalg.kernels cimport doubles, ints, scratch, vec
+from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 
 import numpy as np
 
@@ -28,10 +28,8 @@ cdef class Basis:
         self.objective, self.columns = objective, objective.columns
         self.n, self.p = objective.n, objective.p
         self.tableau, self.loaded = Tableau(self.n, self.p), ColumnSet(self.p)
-        self.products = TrackedProducts(self.columns)
         cdef int most = min(self.n, self.p)
         self.active, self.zeros, self.pivots = ints(most), ints(most), ints(most)
-        self.outside_scores, self.pull = doubles(self.n), doubles(self.p)
         self.by_row, self.by_slot = scratch(self.n), scratch(max(self.n, self.p))
         self.square, self.spare = scratch(0), scratch(0)
         self.order, self.is_zero = ints(self.n), np.zeros(self.n, np.uint8)
@@ -62,19 +60,19 @@ cdef class Basis:
             dgetri(&k, &self.square[0], &k, &self.pivots[0], &self.spare[0], &room, &info)
         return info == 0
 
-    cdef int rebuild(self, const int* rows, int m, const double* y) except -1 nogil:
+    cdef int rebuild(self, const double* y) except -1 nogil:
         cdef double* out
         cdef double minus = -1, zero = 0
-        cdef int a, b, k, height, top
+        cdef int a, b, k, m, height, top
         if self.size and not self.invert():
             self.size = 0
-        k = top = self.size
+        k = m = self.size
         # The active columns take the first slots, and the other rows' residuals the rest.
         for a in range(k):
             self.is_zero[self.zeros[a]] = True
-        for b in range(m):
-            self.order[top] = rows[b]
-            top += not self.is_zero[rows[b]]
+        for b in range(self.n):
+            self.order[m] = b
+            m += self.objective.hi[b] > 0 and not self.is_zero[b]
         self.tableau.reset(m)
         self.loaded.clear()
         for a in range(k):
@@ -83,10 +81,6 @@ cdef class Basis:
             self.loaded.add(self.active[a])
             out = self.tableau.column(self.tableau.add_column(self.p + self.zeros[a]))
             memcpy(out, &self.square[<Py_ssize_t>k * a], k * sizeof(double))
-        if self.has_outside:
-            self.products.multiply(&self.active[0], k, &self.outside_scores[0], &self.by_slot[0])
-        for a in range(k):
-            self.pull[self.active[a]] = self.by_slot[a] if self.has_outside else 0
         top = k
         while k and top < m:
             height = min(<int>BLOCK, m - top)
@@ -110,9 +104,9 @@ cdef class Basis:
             upper[0] = self.objective.hi[variable - self.p]
             return
         cdef double weight = self.objective.alpha * self.objective.penalty.l1[variable]
-        lower[0], upper[0] = -weight - self.pull[variable], weight - self.pull[variable]
+        lower[0], upper[0] = -weight, weight
         if self.objective.penalty.positive[variable]:
-            lower[0] = -FORBIDDING - self.pull[variable]
+            lower[0] = -FORBIDDING
 
     cdef void set_costs(self) noexcept nogil:
         cdef int slot, c
@@ -148,7 +142,6 @@ cdef class Basis:
         cdef int c = self.tableau.add_column(j)
         cdef const double* z = self.columns.column(j, &self.by_row[0])
         cdef double* out = self.tableau.column(c)
-        self.pull[j] = vec.dot(self.n, z, &self.outside_scores[0]) if self.has_outside else 0
         self.represent(z, out)
         self.variable_costs(j, &self.tableau.lower[c], &self.tableau.upper[c])
         self.tableau.price[c] = vec.dot(self.tableau.slots, out, &self.tableau.cost[0])
@@ -162,7 +155,7 @@ cdef class Basis:
             if j >= self.p:
                 continue
             bound = share * self.objective.alpha * self.objective.penalty.l1[j]
-            if fabs(self.tableau.price[c] + self.pull[j]) < bound:
+            if fabs(self.tableau.price[c]) < bound:
                 self.tableau.remove_column(c)
                 self.loaded.holds[j] = False
         for a in range(self.loaded.size):

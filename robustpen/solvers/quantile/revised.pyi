@@ -1,0 +1,3 @@
+from robustpen.solvers.core.solver import Solver
+
+class RevisedSimplex(Solver): ...
