@@ -43,7 +43,7 @@ cdef class NestedBands:
         self.objective, self.position = objective, ints(objective.p)
         self.loaded, self.measured = ColumnSet(objective.p), ColumnSet(objective.p)
         self.products, self.squares = scratch(objective.p), doubles(n)
-        self.owned = [Band(objective, self.loaded, self.position, i == 0) for i in range(MOST_BANDS)]
+        self.owned = [Band(objective, self.loaded, self.position, not i) for i in range(MOST_BANDS)]
         for i in range(MOST_BANDS):
             self.bands[i] = <PyObject*>self.owned[i]
         self.whole = self.owned[0]

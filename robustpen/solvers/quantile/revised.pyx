@@ -197,7 +197,7 @@ cdef class RevisedSimplex(PerturbedSimplex):
         self.edges.follow(c, sign)
         self.lay_out_line(band, c, sign)
         cdef int place = band.search(self.edges.size, self.price_tol / 2 - gain,
-                                                 LEAST_PIVOT * self.edges.length, &step)
+                                     LEAST_PIVOT * self.edges.length, &step)
         if place < 0 and not self.bands.depth:
             if gain > REAL_SLOPE * self.edges.length or self.edges.variable[c] == FREE:
                 return UNBOUNDED
