@@ -14,24 +14,25 @@ from robustpen.solvers.linalg.kernels cimport doubles, ints, scratch, vec
 
 # A band has this many rows for each that a step should cross, so that it lasts for several; this
 # many for each row on the fit; and these few more.
-cdef double ROWS_PER_CROSSING = 20
+cdef double ROWS_PER_CROSSING = 14
 cdef double ROWS_PER_HELD = 3
 cdef double FEWEST_ROWS = 64
 # Its share of the band outside it. A wider one saves less than it costs to choose, and after a
 # narrower one the outer band would have to catch up too often.
-cdef double LARGEST_SHARE = 0.35
-cdef double LEAST_SHARE = 0.125
+cdef double LARGEST_SHARE = 0.3
+cdef double LEAST_SHARE = 0.1
 # It is left when some row has moved to this many radii from the fit, or when it has under this
 # share of the rows that a step calls for.
-cdef double MOST_STRAIN = 2
+cdef double MOST_STRAIN = 2.3
 cdef double TOO_NARROW = 0.25
 # After a band that lasted for fewer steps than this, the next has this many times its rows to
 # spare. They fall by this factor at each step.
 cdef double SHORT_LIFE = 3
 cdef double WIDENING = 3
-cdef double SPARE_DECAY = 0.8
-# Each failed check widens the bands by this factor, so the failures cannot go on for ever.
-cdef double CAUTION_GROWTH = 1.1
+cdef double SPARE_DECAY = 0.9
+# A step that crosses rows unseen may raise the objective. Each time, later bands widen by this
+# factor, so a cycle of such steps ends with all rows in view.
+cdef double CAUTION_GROWTH = 1.02
 # Times this, a side is far beyond its score's bounds.
 cdef double SIGN_ONLY = 1e300
 
@@ -153,6 +154,8 @@ cdef class NestedBands:
         """Return how many of that band's rows had changed side unseen."""
         (<Band>self.bands[depth]).catch_up(<Band>self.bands[depth + 1])
         (<Band>self.bands[depth]).turn_found(&self.products[0])
+        if (<Band>self.bands[depth]).count:
+            self.caution *= CAUTION_GROWTH
         return (<Band>self.bands[depth]).count
 
     cdef int verify(self) except -1 nogil:
@@ -160,6 +163,5 @@ cdef class NestedBands:
         for depth in range(self.depth - 1, -1, -1):
             if self.catch_up(depth):
                 self.enter(depth)
-                self.caution *= CAUTION_GROWTH
                 return False
         return True

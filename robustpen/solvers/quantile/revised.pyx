@@ -276,6 +276,9 @@ cdef class RevisedSimplex(PerturbedSimplex):
                 held += 1
         memcpy(&self.keys[0], &self.bands.products[0], self.edges.width * sizeof(double))
         (<Band>self.bands.inner).add_rows(held, &self.listed[0], &self.values[0], &self.keys[0])
+        if self.attempt:  # even the rounding that the products have gathered may be too much
+            self.columns.multiply(&self.bands.loaded.items[0], self.edges.width, &self.dual[0],
+                                  &self.keys[0])
         self.edges.write_gradient(&self.keys[0], error)
         for a in range(self.edges.size):
             drift = max(drift, fabs(error[a]))
