@@ -309,7 +309,8 @@ class FitResults(FitStatistics):
         ----------
         new : DataFrame, array_like or sparse matrix, optional
             A frame's columns are matched by name, and it needs only those that the selected
-            terms read. A row with a missing value in one of these gets NaN.
+            terms read. A row with a missing value in one of these gets NaN. A model that fills
+            or repairs cells needs all its variables, and treats them as in training.
         exog : DataFrame, array_like or sparse matrix, optional
             The same, by statsmodels' name.
         lazy : bool
