@@ -14,11 +14,13 @@ from robustpen.distributed.solvers.pathwise import request_for
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal, Request, as_solutions
 from robustpen.distributed.solvers.scoring import scores_of
-from robustpen.losses import Loss
+from robustpen.losses import Loss, Squared
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
 from robustpen.selection.alpha_search import Segment
-from robustpen.selection.cross_validation import CrossValidator, FoldPath
+from robustpen.selection.cross_validation import CrossValidator
+from robustpen.selection.estimator import Estimator
+from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
@@ -59,13 +61,13 @@ class BlockValidator(CrossValidator):
         validator.unconverged = self.unconverged
         return validator
 
+    def _strides(self, estimator: Estimator) -> bool:
+        return estimator.loss != Squared()
+
     def _advance(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float
     ) -> list[FoldPath]:
-        [found] = self._runner.map(
-            lambda *_: self._together(paths, alphas, segment), [None], stage, share
-        )
-        return found
+        return self._runner.call(lambda: self._together(paths, alphas, segment), stage, share)
 
     def _together(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment

@@ -11,7 +11,6 @@ from typing import TypeVar
 
 from robustpen.caching import cached_property
 from robustpen.fitting.options import FitOptions
-from robustpen.parallel.runner import Runner
 from robustpen.selection.convergence import Unconverged, count_unconverged
 from robustpen.selection.cross_validation import CrossValidator
 from robustpen.selection.estimator import Estimator
@@ -66,6 +65,6 @@ class Call(ExitStack):
 @contextmanager
 def open_validator(sample: Sample, folds: Folds, options: FitOptions) -> Iterator[CrossValidator]:
     """Open the validator for a kind of sample; one that is not in memory registers its own."""
-    with Runner(folds, options.n_jobs, options.progress) as runner:
+    with options.runner(folds, sample) as runner:
         yield CrossValidator(folds, runner)
     sample.check_unchanged()  # A splitter, a score or another thread may have written to X.

@@ -24,7 +24,7 @@ from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum
 from robustpen.selection.shapes import ShapeTuner
-from robustpen.solvers.solutions import Coefficients, Solutions
+from robustpen.solvers.solutions import Coefficients, LazyMatrix, Solutions
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,15 @@ class TunedModel:
         estimator, problem = self.estimator, self.solved_on.problem
         alphas = estimator.alphas(problem, grid)
         return self.on_all_rows(estimator.solve(problem, alphas, start, grid.max_features))
+
+    def filled(self, path: Solutions) -> Solutions | None:
+        """Return the path on the whole grid too, if its search has passed over most of that."""
+        search = self.search
+        if search is None or search.began(path.alphas) or isinstance(self.sample.X, LazyMatrix):
+            return None
+        self.sample.check_unchanged()
+        usual = self.estimator.alphas(self.solved_on.problem, GridOptions())
+        return self.path(GridOptions(np.union1d(usual[usual > path.alphas[-1]], path.alphas)))
 
     def solve_at(self, path: Solutions, alpha: float) -> Solutions:
         """Return the fit at ``alpha``, reached from the nearest alpha of ``path`` above it."""

@@ -50,8 +50,7 @@ def _held_out(sample: Sample, slopes: SparseRows, tests: list[np.ndarray]) -> np
     if isinstance(sample.X, LazyMatrix):
         found = sample.X.times([slopes.take(np.array([k])) for k in range(len(tests))], tests)
         return np.vstack(found)[:, 0]
-    used, block = slopes.used_block()
-    X = sample.X if len(used) == sample.X.shape[1] else sample.X[:, used]
+    X, block = slopes.operands(sample.X)
     if len(tests) <= _FEW_FOLDS:
         fitted = np.asarray(X @ block.T)
         return np.concatenate([fitted[test, k] for k, test in enumerate(tests)])

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from robustpen import checks
-from robustpen.parallel.runner import check_options
+from robustpen.parallel.runner import Runner, check_options
 from robustpen.selection.curve import RULES
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.grid_options import GridOptions
+from robustpen.selection.sample import Sample
 from robustpen.selection.scores import Score, check_score
 from robustpen.solvers import Settings
+
+# With fewer entries in X, most of a fit is Python, in which threads only wait for each other.
+_LEAST_THREADED = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,15 @@ class FitOptions:
         checks.choice("rule", self.rule, RULES)
         check_score(self.score)
         check_options(self.n_jobs, self.progress)
+
+    def runner(self, shared: Any, sample: Sample, whole_fits: bool = False) -> Runner:
+        """Return the runner for work on ``sample``: on its folds, or for ``whole_fits``.
+
+        The user's own code, which may not be safe on threads, runs on them only if asked to.
+        """
+        theirs = callable(self.score) or (whole_fits and hasattr(self.cv_options.cv, "split"))
+        large = len(sample.used) * sample.X.shape[1] >= _LEAST_THREADED
+        return Runner(shared, self.n_jobs, self.progress, large and not theirs)
 
 
 def seeded(cv_options: CVOptions) -> CVOptions:

@@ -93,6 +93,7 @@ class Tabulated(Loss):
     #: None once saved and loaded, for a file holds no code; the labels are all that is left.
     given: Loss | None
     labels: tuple[str, str, dict[str, Any]]
+    floor: float = 0.0
 
     name = _kernel = "tabulated"
 
@@ -102,7 +103,8 @@ class Tabulated(Loss):
         probe = loss.at_scale(1.0 if type(loss) is Norm else unit) if loss.is_auto else loss
         unit = probe.width if type(loss) is Norm else unit
         labels = str(loss.name), str(loss.title), loss._shapes
-        return cls(pieces=known or interpolate(probe, unit), unit=unit, given=loss, labels=labels)
+        pieces, floor = known or interpolate(probe, unit), float(probe.value(np.zeros(1))[0])
+        return cls(pieces=pieces, unit=unit, given=loss, labels=labels, floor=floor)
 
     def __post_init__(self) -> None:
         self._traits: Traits
@@ -149,7 +151,7 @@ class Tabulated(Loss):
 
     @property
     def _floor(self) -> float:
-        return 0.0 if self.given is None else float(self.given.value(np.zeros(1))[0])
+        return self.floor
 
     @property
     def _linear_beyond(self) -> float:

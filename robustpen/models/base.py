@@ -443,8 +443,8 @@ class Model(DataOptions, ABC):
         random_state : int, Generator or None
             Assigns rows to folds.
         n_jobs : int, optional
-            Threads, -1 for all cores. The default follows ``joblib.parallel_config``, else 1.
-            The result does not depend on it.
+            Threads, -1 for all cores. The default follows ``joblib.parallel_config``, or else, for
+            a large fit, takes as many as BLAS has. The result does not depend on it.
         progress : bool or "auto"
             ``"auto"`` shows a bar after two seconds of work, on a terminal or in a notebook.
         **options

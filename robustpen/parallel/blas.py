@@ -53,20 +53,20 @@ class _Limit:
 
     def __init__(self, per_thread: bool) -> None:
         self._per_thread = per_thread
-        self._counts: list[tuple[_Library, int]] = []
+        self.counts: list[tuple[_Library, int]] = []
 
     def apply(self) -> None:
         for library in _libraries():
             if library.per_thread == self._per_thread and (count := library.get() or 1) > 1:
-                self._counts.append((library, count))
+                self.counts.append((library, count))
                 library.set(1)
 
     def lift(self) -> None:
-        for library, count in self._counts:
+        for library, count in self.counts:
             # Any other count was set by the user in the meantime, and stands.
             if library.get() == 1:
                 library.set(count)
-        self._counts.clear()
+        self.counts.clear()
 
 
 class _ThisThread(threading.local):
@@ -112,6 +112,13 @@ class _SingleBlasThread:
             self._thread.limit.lift()
             if not self._inside:
                 self._shared.lift()
+
+    def allowed(self) -> int:
+        """Return how many threads BLAS would have, were it not for the limits set here."""
+        libraries = _libraries()
+        with self._lock:
+            before = {id(each): n for each, n in self._shared.counts + self._thread.limit.counts}
+            return min((before.get(id(each)) or each.get() or 1 for each in libraries), default=1)
 
     def after_fork(self) -> None:
         """Forget the other threads: a child process has none of them, so they never leave."""

@@ -5,7 +5,9 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from typing import Any, TypeVar
 
 from robustpen import checks
@@ -37,9 +39,13 @@ class Runner:
     ``shared`` holds the large data, and goes to a cluster once for all calls of :meth:`map`.
     Functions and tasks must be pure and picklable. A runner made inside a task works in turn and
     shows no bar, so nesting never multiplies the threads. Use it in a ``with`` statement.
+
+    Where the work is worth it and ``may_thread``, ``n_jobs=None`` is as many threads as BLAS has.
     """
 
-    def __init__(self, shared: Any, n_jobs: int | None, progress: bool | str) -> None:
+    def __init__(
+        self, shared: Any, n_jobs: int | None, progress: bool | str, may_thread: bool = False
+    ) -> None:
         check_options(n_jobs, progress)
         nested = getattr(_thread, "in_task", False)
         self._shared = shared
@@ -48,13 +54,14 @@ class Runner:
         self._exits = ExitStack()
         self._parallel: Any = None
         self._stop: threading.Event | None = None
+        self._may_thread = may_thread
+        self._pool: ThreadPoolExecutor | None = None
 
     def __enter__(self) -> Runner:
         with ExitStack() as exits:
             exits.enter_context(single_blas_thread())
             exits.callback(self._bar.close)
-            # Only a program that has imported joblib can have configured it.
-            if self._n_jobs != 1 and (self._n_jobs is not None or "joblib" in sys.modules):
+            if self._n_jobs != 1:
                 self._open_pool(exits)
             self._exits = exits.pop_all()
         return self
@@ -75,7 +82,10 @@ class Runner:
         """
         self._bar.expect(len(tasks), label, share)
         calls = [_Call(function, task, self._stop) for task in tasks]
-        if self._parallel is None:
+        pending: Any
+        if self._pool is not None:
+            pending = self._pool.map(partial(_run, self._shared), calls)
+        elif self._parallel is None:
             pending = (_run(self._shared, call) for call in calls)
         else:
             pending = self._parallel((_run, (self._shared, call), {}) for call in calls)
@@ -90,28 +100,49 @@ class Runner:
             raise
         return answers
 
+    def call(self, work: Callable[[], Answer], label: str, share: float) -> Answer:
+        """Do one piece of work on this thread, and show it on the bar."""
+        self._bar.expect(1, label, share)
+        answer = work()
+        self._bar.advance()
+        return answer
+
+    def spread(self, function: Callable[..., Answer], *values: Sequence[Any]) -> Iterator[Answer]:
+        """Map over short pieces of work that share memory, on its threads if it has some."""
+        if self._pool is None or len(values[0]) == 1:
+            return map(function, *values)
+        return self._pool.map(partial(_on_one_blas_thread, function), *values)
+
     def _open_pool(self, exits: ExitStack) -> None:
-        joblib, n_jobs = imported("joblib"), self._n_jobs
+        n_jobs = self._n_jobs
+        # Only a program that has imported joblib can have configured it.
+        if n_jobs is None and "joblib" in sys.modules:
+            configured, n_jobs = imported("joblib").parallel.get_active_backend()
+            if n_jobs is None and configured.default_n_jobs != 1:
+                n_jobs = configured.default_n_jobs
         if n_jobs is None:
-            configured, n_jobs = joblib.parallel.get_active_backend()
-            n_jobs = configured.default_n_jobs if n_jobs is None else n_jobs
-        backend, _ = joblib.parallel.get_active_backend(prefer="threads")
-        client, threaded = getattr(backend, "client", None), getattr(backend, "uses_threads", False)
-        n_jobs = backend.effective_n_jobs(n_jobs)
-        if n_jobs > 1 and threaded:
-            n_jobs = min(n_jobs, joblib.cpu_count())
-        if n_jobs == 1:
+            self._open_threads(exits, single_blas_thread().allowed() if self._may_thread else 1)
             return
-        return_as = "generator" if backend.supports_return_generator else "list"
-        self._parallel = exits.enter_context(
-            joblib.Parallel(n_jobs, prefer="threads", return_as=return_as, batch_size=1)
-        )
-        if threaded:
-            self._stop = threading.Event()
+        joblib = imported("joblib")
+        backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+        n_jobs = backend.effective_n_jobs(n_jobs)
+        if getattr(backend, "uses_threads", False):
+            self._open_threads(exits, min(n_jobs, joblib.cpu_count()))
+        elif n_jobs > 1:
+            return_as = "generator" if backend.supports_return_generator else "list"
+            self._parallel = exits.enter_context(
+                joblib.Parallel(n_jobs, prefer="threads", return_as=return_as, batch_size=1)
+            )
+            if (client := getattr(backend, "client", None)) is not None:
+                self._shared = _publish(client, self._shared)
+                exits.callback(self._shared.release)
+
+    def _open_threads(self, exits: ExitStack, count: int) -> None:
+        """Use the standard library's, since joblib's take milliseconds to notice an answer."""
+        if count > 1:
+            self._pool, self._stop = ThreadPoolExecutor(count, "robustpen"), threading.Event()
+            exits.callback(self._pool.shutdown, cancel_futures=True)
             exits.callback(self._stop.set)
-        elif client is not None:
-            self._shared = _publish(client, self._shared)
-            exits.callback(self._shared.release)
 
 
 class _Call:
@@ -127,6 +158,11 @@ def _run(shared: Any, call: _Call) -> Any:
     stoppable = nullcontext() if call.stop is None else cancel_on(call.stop)
     with _inside_task(), single_blas_thread(), stoppable:
         return call.function(shared, call.task)
+
+
+def _on_one_blas_thread(function: Callable[..., Answer], *values: Any) -> Answer:
+    with single_blas_thread():
+        return function(*values)
 
 
 @contextmanager

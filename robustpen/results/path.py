@@ -213,7 +213,10 @@ class PathResults(Results):
         with keeping_filters():
             from robustpen.results.plots.path import plot_path
 
-        return plot_path(self, self._marked, n_labels, standardize, ax)
+        drawn, tuned = self, self._tuned
+        if tuned is not None and (filled := tuned.filled(self._solutions)) is not None:
+            drawn = PathResults(self._about, filled, tuned, self._origin)
+        return plot_path(drawn, self._marked, n_labels, standardize, ax)
 
     def _chosen(self, choice: AlphaChoice, tuned: TunedModel) -> FitResults:
         if note := choice.off_grid_note(self._solutions.alphas):

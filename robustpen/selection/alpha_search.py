@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -59,6 +59,11 @@ _MANY_ROWS = 10_000
 _ROWS_PER_COLUMN = 20
 #: The first segment allows for a best model of this size; smaller ones cost next to nothing.
 _SMALL_MODEL = 20
+#: Such a curve is searched at every 15th alpha, and then at every fifth near its best, unless it is
+#: flat there to within this share. The best of all alphas scores about that much better.
+_COARSE_STRIDE = 15
+_FINE_STRIDE = 5
+COARSE_FLAT = 1e-4
 
 
 class Progress(NamedTuple):
@@ -96,11 +101,29 @@ class AlphaSearch:
     has_ridge: bool = False
     #: If given, the search is one segment, to the first model with more columns than this.
     up_to_size: int | None = None
+    #: Whether the alphas are the default grid's, some of which may be passed over.
+    is_default: bool = False
 
     @property
     def is_long(self) -> bool:
         """Whether there are so many rows that the curve is smooth."""
         return self.n_rows >= max(_MANY_ROWS, _ROWS_PER_COLUMN * self.n_columns)
+
+    def began(self, alphas: np.ndarray) -> bool:
+        """Return whether these are its first alphas, with none passed over."""
+        return np.array_equal(alphas, self.alphas[: len(alphas)])
+
+    def coarse(self) -> AlphaSearch:
+        """Return the search of every few alphas."""
+        planned = math.ceil((self.planned - 1) / _COARSE_STRIDE) + 1
+        alphas = self.alphas[::_COARSE_STRIDE]
+        return replace(self, alphas=alphas, planned=min(planned, len(alphas)))
+
+    def refinement(self, gaps: list[int]) -> np.ndarray:
+        """Return the first of these coarse alphas, and then more in the gap below each."""
+        tops = _COARSE_STRIDE * np.array(gaps)
+        places = tops[:, None] + np.arange(_FINE_STRIDE, _COARSE_STRIDE, _FINE_STRIDE)
+        return self.alphas[np.append(tops[0], places)]
 
     def follow(self, advance: Callable[[Segment], Progress | None]) -> None:
         """Have ``advance`` solve and score segment after segment. It returns None to stop."""

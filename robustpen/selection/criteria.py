@@ -38,6 +38,8 @@ def search_criterion(
     """Begin or continue a path as far as ``search`` asks; also return the criterion along it."""
     estimator = replace(estimator, fallback=HuberFallback.ALWAYS)
     most, values = largest_model(sample, max_features), np.empty(0)
+    if path is not None and not search.began(path.alphas):
+        path = None
     known = 0 if path is None else len(path)
 
     def advance(segment: Segment) -> Progress | None:

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.caching import cached_property
+from robustpen.losses import Squared
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import AlphaSearch, Progress, Segment
+from robustpen.selection.alpha_search import COARSE_FLAT, FLAT, AlphaSearch, Progress, Segment
 from robustpen.selection.convergence import Unconverged, count_unconverged
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator, within
+from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
-from robustpen.selection.scores import Score, Scores, path_scores, score_name
+from robustpen.selection.scores import Score, path_scores, score_name
+from robustpen.selection.tall_folds import TallFolds
 from robustpen.solvers import SizeLimit
+from robustpen.solvers.lockstep.paths import Stalled
 from robustpen.solvers.solutions import HuberFallback, Solutions, predictions
 
 # The share of what is left of the progress bar that one segment of a search takes up.
 _TUNING_SHARE = 0.1
 _FINAL_SHARE = 0.5
+
+#: Takes paths along a segment of some alphas; also returns how many all of them have solved.
+Walk = Callable[[list[FoldPath], np.ndarray, Segment], tuple[list[FoldPath], int]]
 
 
 class Validation(NamedTuple):
@@ -31,28 +42,6 @@ class Validation(NamedTuple):
     by_fold: list[Solutions]
     whole: Solutions | None
     search: AlphaSearch
-
-
-@dataclass(frozen=True, eq=False)
-class FoldPath:
-    """The path of one fold (None is the whole sample) so far, with its held-out scores."""
-
-    fold: int | None
-    estimator: Estimator
-    score: Score
-    y_scale: float
-    #: Whether it is a fold of the thinned rows.
-    thinned: bool
-    path: Solutions | None = None
-    scores: Scores | None = None
-
-    def __len__(self) -> int:
-        return 0 if self.path is None else len(self.path)
-
-    def first(self, length: int | None = None) -> Solutions:
-        """Return the fits at the first alphas, or at all."""
-        assert self.path is not None
-        return self.path if length in (None, len(self)) else self.path.take(np.arange(length))
 
 
 def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, SizeLimit | None]) -> FoldPath:
@@ -65,6 +54,17 @@ def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, SizeLimit | None]) 
     test, loss = folds.splits[known.fold].test, known.estimator.loss
     scores = path_scores(path, folds.sample, test, loss, known.score, known.y_scale, known.scores)
     return replace(known, path=path, scores=scores)
+
+
+def _share(paths: list[FoldPath]) -> float:
+    return _FINAL_SHARE if paths[-1].fold is None else _TUNING_SHARE
+
+
+def _worth_refining(curve: CVCurve) -> list[int]:
+    """Return the positions below which a rule might choose a materially different alpha."""
+    best, steps = curve.position("min"), np.abs(np.diff(curve.mean))
+    gaps = sorted({curve.position("1se") - 1, best - 1, best} - {-1, len(steps)})
+    return [gap for gap in gaps if steps[gap] > COARSE_FLAT * abs(curve.mean[best])]
 
 
 class CrossValidator:
@@ -100,35 +100,78 @@ class CrossValidator:
         fits.
         """
         problem = self.sample.problem
-        search = estimator.search(problem, grid)
         own = [replace(estimator, first_stage=each) for each in first_stages or ()]
         estimators = own or [estimator] * len(self._shares)
         shared = score, problem.y_scale, self._thinned
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
-        count, length = len(self._shares), 0
-
-        def advance(segment: Segment) -> Progress | None:
-            nonlocal paths, length
-            paths, length = self._walk(paths, search.alphas, segment, grid.max_features, stage)
-            if within(paths[-1].first(), grid.max_features) < len(paths[-1]):
-                return None
-            curve = self._curve(paths[:count], length)
-            sizes = self._shares @ [fold.first(length).n_selected for fold in paths[:count]]
-            return Progress(curve.mean, curve.se, sizes)
-
-        search.follow(advance)
+        if self._tall is not None and self._tall.suits(estimator, grid):
+            with suppress(Stalled):
+                search = self._tall.search(estimator, grid)
+                walk = self._tall.walker(self._runner, stage, _share(paths))
+                found = self._searched(paths, search, walk, coarse=estimator.loss != Squared())
+                if estimator.loss.convex or self._tall.has_room_above(found.curve, found.by_fold):
+                    return found
+        walk = partial(self._walk, max_features=grid.max_features, stage=stage)
+        coarse = self._strides(estimator) and estimator.holds_rows_out and grid.max_features is None
+        found = self._searched(
+            paths, estimator.search(problem, grid), walk, coarse, grid.max_features
+        )
         self.folds.forget()
-        curve = self._curve(paths[:count], length)
-        if whole and estimator.dropped_too_soon(problem, paths[-1].first(), curve.position("min")):
+        best = found.curve.position("min")
+        if found.whole is not None and estimator.dropped_too_soon(problem, found.whole, best):
             again = replace(estimator, fallback=HuberFallback.ALWAYS)
             return self.validate(
                 again, grid, stage, score=score, whole=True, first_stages=first_stages
             )
-        by_fold = [fold.first(length) for fold in paths[:count]]
-        self.unconverged += count_unconverged(stage, by_fold)
-        return Validation(curve, by_fold, paths[-1].first(length) if whole else None, search)
+        self.unconverged += count_unconverged(stage, found.by_fold)
+        return found
+
+    def _strides(self, estimator: Estimator) -> bool:
+        """Return whether long steps between alphas are the cheaper way for this loss."""
+        return not estimator.loss.smooth
+
+    @cached_property
+    def _tall(self) -> TallFolds | None:
+        return TallFolds.of(self.folds)
+
+    def _searched(
+        self,
+        paths: list[FoldPath],
+        search: AlphaSearch,
+        walk: Walk,
+        coarse: bool,
+        max_features: int | None = None,
+    ) -> Validation:
+        """Follow the search; if it may be ``coarse`` and its curve is smooth, in two rounds."""
+        coarse = coarse and search.is_long and search.is_default
+        first, count, length = search.coarse() if coarse else search, len(self._shares), 0
+
+        def advance(segment: Segment) -> Progress | None:
+            nonlocal paths, length
+            paths, length = walk(paths, first.alphas, segment)
+            if within(paths[-1].first(), max_features) < len(paths[-1]):
+                return None
+            curve = self._curve(paths[:count], length)
+            sizes = self._shares @ [fold.first(length).n_selected for fold in paths[:count]]
+            return Progress(curve.mean, curve.se, sizes, COARSE_FLAT if coarse else FLAT)
+
+        first.follow(advance)
+        curve = self._curve(paths[:count], length)
+        if gaps := _worth_refining(curve) if coarse else []:
+            alphas, starts = (
+                search.refinement(gaps),
+                [path.only(np.array(gaps[:1])) for path in paths],
+            )
+            branches, _ = walk(starts, alphas, Segment(len(alphas), None))
+            paths = [
+                path.only(np.arange(length)).joined(branch, gaps[0])
+                for path, branch in zip(paths, branches, strict=True)
+            ]
+            curve = self._curve(paths[:count], length := len(paths[0]))
+        fits = [path.first(length) for path in paths]
+        return Validation(curve, fits[:count], fits[count] if len(fits) > count else None, search)
 
     def held_out(self, found: Validation) -> tuple[np.ndarray, np.ndarray]:
         """Return the test rows of all folds, and their predictions at the best alpha."""
@@ -145,7 +188,7 @@ class CrossValidator:
         stage: str,
     ) -> tuple[list[FoldPath], int]:
         """Take the paths along a segment; also return how many alphas all of them have solved."""
-        share = _FINAL_SHARE if paths[-1].fold is None else _TUNING_SHARE
+        share = _share(paths)
         if max_features is None:
             paths = self._advance(paths, alphas, segment, stage, share)
             return paths, min(map(len, paths))

@@ -12,7 +12,9 @@ from robustpen.penalties import Penalty
 from robustpen.selection.alpha_search import AlphaSearch
 from robustpen.selection.grid_options import GridOptions, Ridge
 from robustpen.solvers import Settings, SizeLimit, StandardizedProblem, alpha_max, solve_path
+from robustpen.solvers.elastic_net import ElasticNet
 from robustpen.solvers.grid import LEAST_L1_RATIO, ridge_alpha
+from robustpen.solvers.pathwise import net_for
 from robustpen.solvers.solutions import Coefficients, HuberFallback, Solutions
 
 # Two stationary points in one basin agree to far better than this.
@@ -39,6 +41,18 @@ class Estimator:
     def lasso(self) -> Estimator:
         """Return the plain elastic net, with the default solver."""
         return replace(self, penalty=self.penalty.lasso(), settings=Settings())
+
+    def net(self, problem: StandardizedProblem) -> ElasticNet:
+        """Return the elastic net that it solves first."""
+        return net_for(problem, self.loss, self.penalty, self._first_slopes(), self.settings)
+
+    def own_start(self, problem: StandardizedProblem) -> Coefficients | None:
+        """Return the fit in whose basin every other lies, if there is one."""
+        return None
+
+    def reported(self, path: Solutions) -> Solutions:
+        """Return fits of its problem as it reports them."""
+        return path
 
     def alphas(self, problem: StandardizedProblem, grid: GridOptions) -> np.ndarray:
         """Return the alphas that ``grid`` stands for."""

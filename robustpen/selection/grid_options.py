@@ -91,9 +91,8 @@ class GridOptions:
         # Where the two grids overlap, they agree to the last bit.
         shared = np.clip(places, 0, steps)
         every = alphas[shared] * ratio ** ((places - shared) / steps)
-        return AlphaSearch(
-            every, last - first + 1, rule, problem.n, problem.p, ridge is not None, self.up_to_size
-        )
+        facts = problem.n, problem.p, ridge is not None, self.up_to_size, self.n_alphas is None
+        return AlphaSearch(every, last - first + 1, rule, *facts)
 
 
 def _units_ratio(problem: StandardizedProblem) -> float:

@@ -40,6 +40,9 @@ WIDENING = 2.5
 # Tuning needs only a rough minimum, so its grid has steps of about a quarter: these many alphas for
 # tall and for wide data. A redescending path would fill in steps of over a fifth.
 _CONVEX_ALPHAS, _REDESCENDING_ALPHAS = (25, 14), (32, 15)
+# On a part of a long table the curve is flat near its minimum, so steps of under a half will do.
+_LONG_ALPHAS = 9
+_PART = 0.6
 # Outliers pull on a pilot whose threshold is over the first share of the noise, so it is repeated
 # at the second. Each round cuts the threshold by three or more, and the scale has a floor, so this
 # ends.
@@ -108,7 +111,8 @@ class ShapeTuner:
     """Tunes with the plain elastic net and the default solvers, whatever the final fit uses."""
 
     def __init__(self, validator: CrossValidator, penalty: Penalty) -> None:
-        validator = validator.thinned()
+        whole, validator = validator.sample, validator.thinned()
+        self._is_part = len(validator.sample.used) < _PART * len(whole.used)
         sample = validator.sample
         problem, y = sample.problem, sample.y[sample.used]
         self._validator = validator
@@ -201,6 +205,7 @@ class ShapeTuner:
     def _try(self, loss: Loss, up_to_size: int | None = None) -> ShapeTrial:
         estimator = Estimator(loss, self._penalty, Settings())
         count = (_CONVEX_ALPHAS if loss.convex else _REDESCENDING_ALPHAS)[self._wide]
+        count = _LONG_ALPHAS if self._is_part else count
         grid = GridOptions(n_alphas=count, rule=ROUGH, up_to_size=up_to_size)
         found = self._validator.validate(estimator, grid, "tuning")
         rows, fitted = self._validator.held_out(found)

@@ -8,6 +8,7 @@ from robustpen.caching import cached_property
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.solvers.core.driver import Driver
+from robustpen.solvers.core.penalty import ColumnPenalty
 from robustpen.solvers.core.solver import Solver
 from robustpen.solvers.gram.batch_driver import BatchDriver
 from robustpen.solvers.gram.gram_active_set import GramActiveSet
@@ -45,6 +46,15 @@ class ElasticNet:
         """The start of the path, with its top for ``l1_ratio=1``."""
         return null_fit(self.problem, self.loss, self.l1)
 
+    def factors(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return those of the L1 part and of the ridge part."""
+        l2 = (1 - self.l1_ratio) * self.problem.factors * self.problem.size_ratios**2
+        return self.l1_ratio * self.l1, l2
+
+    def column_penalty(self) -> ColumnPenalty:
+        """Return the compiled penalty."""
+        return self.problem.penalty(*self.factors())
+
     def driver(
         self, start: np.ndarray | None = None, alpha: float = 0.0, contested: float = 0.0
     ) -> Driver:
@@ -53,8 +63,7 @@ class ElasticNet:
         Below ``contested`` the null fit may be stationary and yet not the best point on offer.
         """
         problem, method = self.problem, self.method
-        l2 = (1 - self.l1_ratio) * problem.factors * problem.size_ratios**2
-        objective = problem.objective(self.loss, self.l1_ratio * self.l1, l2)
+        objective = problem.objective(self.loss, *self.factors())
         options = {"size": self.size} if method.routed else self.settings.options_for(method)
         solver = self.solver = method.build(objective, **options)
         driver = (BatchDriver if isinstance(solver, GramActiveSet) else Driver)(

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from robustpen.losses import Huber, Loss
-from robustpen.solvers.certificate.certificate import Certificate
+from robustpen.solvers.certificate.certificate import Certificate, SumsCertificate
 from robustpen.solvers.certificate.near_collinearity import weak_directions
 from robustpen.solvers.core.driver import Driver
 from robustpen.solvers.core.objective import Objective
@@ -83,23 +83,27 @@ def intercept_fit(problem: StandardizedProblem, loss: Loss) -> RestrictedFit:
 def certificate_for(
     problem: StandardizedProblem, loss: Loss, objective: Objective, l1: np.ndarray | None = None
 ) -> Certificate:
-    """Return a certificate whose floors come from the intercept's fit.
-
-    ``l1`` are the penalty's factors before ``l1_ratio``, if they are not the problem's own.
-    """
-    null = intercept_fit(problem, loss)
+    """Return a certificate for points of ``objective``."""
     certificate = Certificate(objective)
+    set_floors(certificate, problem, loss, problem.l1_factors() if l1 is None else l1)
+    certificate.weak_directions = partial(weak_directions_of, problem)
+    return certificate
+
+
+def set_floors(
+    certificate: SumsCertificate, problem: StandardizedProblem, loss: Loss, l1: np.ndarray
+) -> None:
+    """Take them from the intercept's fit. ``l1`` are the penalty's factors before ``l1_ratio``."""
+    null = intercept_fit(problem, loss)
     certificate.null_loss = null.loss
     certificate.null_gradient = max(
         null.gradient.max(), LEAST_GRADIENT * loss._usual_score(problem.y_unit) / problem.n
     )
-    l1 = problem.l1_factors() if l1 is None else l1
     certificate.least_factor = l1[l1 > 0].min() if l1.any() else 0.0
-    certificate.weak_directions = partial(_weak_directions, problem)
-    return certificate
 
 
-def _weak_directions(problem: StandardizedProblem, of_all: bool) -> np.ndarray:
+def weak_directions_of(problem: StandardizedProblem, of_all: bool) -> np.ndarray:
+    """Return the directions that the unpenalised columns, or all, span only just."""
     key = ("weak", of_all)
     if key not in problem.cache:
         free = problem.usable if of_all else problem.usable & (problem.factors == 0)

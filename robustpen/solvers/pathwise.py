@@ -46,7 +46,7 @@ def alpha_max(
     ``l1_ratio`` counts as at least 0.001.
     """
     with single_blas_thread():
-        net = _net(problem, loss, penalty, first_stage, Settings())
+        net = net_for(problem, loss, penalty, first_stage, Settings())
         return _top(net, find_huber_starts(net, brief=True))
 
 
@@ -75,7 +75,7 @@ def solve_path(
     raise_if_cancelled()
     most = problem.p if max_features is None else checks.count("max_features", max_features, 0)
     with single_blas_thread():
-        net = _net(problem, loss, penalty, first_stage, settings)
+        net = net_for(problem, loss, penalty, first_stage, settings)
         net.l1[1:] *= l1_factors
         begin = None if start is None else problem.to_solver(*start)
         run = _Run(
@@ -88,13 +88,14 @@ def solve_path(
         return run.solutions()
 
 
-def _net(
+def net_for(
     problem: StandardizedProblem,
     loss: Loss,
     penalty: Penalty,
     first_stage: np.ndarray | None,
     settings: Settings,
 ) -> ElasticNet:
+    """Return the elastic net with which a path of this penalty begins."""
     l1 = problem.l1_factors()
     if penalty.name == "adaptive":
         if first_stage is None:

@@ -32,6 +32,12 @@ class SparseRows(NamedTuple):
         return cls(np.array([0, len(indices)], dtype=np.intp), indices, vector[indices])
 
     @classmethod
+    def of_rows(cls, matrix: np.ndarray) -> SparseRows:
+        """Return the rows of a dense matrix."""
+        kept = matrix != 0
+        return cls(offsets(kept.sum(axis=1)), np.nonzero(kept)[1].astype(np.intc), matrix[kept])
+
+    @classmethod
     def stack(cls, parts: Sequence[SparseRows]) -> SparseRows:
         """Return the rows of all ``parts``, in order."""
         counts = np.concatenate([part.counts() for part in parts])
@@ -60,6 +66,15 @@ class SparseRows(NamedTuple):
     def where(self, keep: np.ndarray) -> SparseRows:
         """Return the same rows with only the entries marked in ``keep``."""
         return SparseRows(offsets(keep)[self.indptr], self.indices[keep], self.values[keep])
+
+    def operands(self, X: Any) -> tuple[Any, np.ndarray]:
+        """Return some columns of a finite ``X``, or all if that is no dearer, and their slopes."""
+        used, block = self.used_block()
+        if not (isinstance(X, np.ndarray) and _WHOLE_ROWS * len(used) > X.shape[1]):
+            return (X if len(used) == X.shape[1] else X[:, used]), block
+        slopes = np.zeros((len(block), X.shape[1]))
+        slopes[:, used] = block
+        return X, slopes
 
     def dense_row(self, row: int, width: int) -> np.ndarray:
         """Return one row as a dense vector."""

@@ -67,6 +67,8 @@ class StandardizedProblem:
         self.w, self.root_w = w, np.sqrt(w)
         #: The rows of the data; which are fitted, if not all; and their share of the weight.
         self.rows = rows
+        self._ordered = bool((rows[1:] > rows[:-1]).all())
+        self._whole = self._ordered and self.n == X.shape[0]
         self.fitted: np.ndarray | None = None
         self.share = 1.0
         several = groups is not None and np.bincount(groups, minlength=1).max() > 1
@@ -94,8 +96,12 @@ class StandardizedProblem:
         """Return the ``moments`` that :meth:`on_rows` needs for each subset, from one pass."""
         if not self._shares_columns:
             return None
-        masks = [np.bincount(rows, minlength=n_rows)[self.rows] > 0 for rows in subsets]
-        return self.columns.moments(np.array(masks, dtype=float))
+        return self.columns.moments(np.array([self._marks(n_rows, s) for s in subsets], float))
+
+    def _marks(self, n_rows: int, rows: np.ndarray) -> np.ndarray:
+        marks = np.zeros(n_rows, bool)
+        marks[rows] = True
+        return marks if self._whole else marks[self.rows]
 
     def on_rows(
         self, X: Any, rows: np.ndarray, moments: np.ndarray | None = None
@@ -105,11 +111,11 @@ class StandardizedProblem:
         The other rows get a loss of 0, and the fold's own scales go into the penalty factors. Its
         objective is ``share`` times the one on a copy of its rows.
         """
-        counts = np.bincount(rows, minlength=X.shape[0])
-        fitted = counts[self.rows] > 0
-        if not self._shares_columns or not np.array_equal(
-            counts, np.bincount(self.rows[fitted], minlength=X.shape[0])
-        ):
+        fitted = self._marks(X.shape[0], rows)
+        if not self._shares_columns or np.count_nonzero(fitted) != len(rows):
+            return None
+        # A row that the problem repeats must be repeated as often.
+        if not self._ordered and not np.array_equal(np.sort(rows), np.sort(self.rows[fitted])):
             return None
         fold = copy.copy(self)
         fold.n, fold.fitted, fold.w, fold.cache = len(rows), fitted, self.w * fitted, {}
@@ -187,6 +193,11 @@ class StandardizedProblem:
     ) -> Objective:
         """Return the compiled objective for a loss and the factors of the two penalty parts."""
         rows = row_loss(loss, self.root_w, self.fitted)
+        usable, penalty = self.usable.view(np.uint8), self.penalty(l1, l2, grouped)
+        return Objective(self.columns, usable, self.y, rows, penalty, self.y_unit)
+
+    def penalty(self, l1: np.ndarray, l2: np.ndarray, grouped: bool = True) -> ColumnPenalty:
+        """Return the compiled penalty with these factors."""
         # A column of zeros must not look unpenalised, or every scan would stop at it.
         bounds = np.where(self.usable, l1, 1.0)
         penalty = ColumnPenalty(bounds, l2, self.positive)
@@ -194,9 +205,12 @@ class StandardizedProblem:
             members = self.usable & (self.grouping.widths > 1)
             labels = np.where(members, self.grouping.labels, -1)
             penalty = GroupPenalty(bounds, l2, self.positive, labels)
-        return Objective(
-            self.columns, self.usable.view(np.uint8), self.y, rows, penalty, self.y_unit
-        )
+        return penalty
+
+    def allowed(self, coef: np.ndarray) -> np.ndarray:
+        """Return a point without the columns that cannot be used, or not with its sign."""
+        wrong = False if self.positive is None else self.positive & (coef < 0)
+        return np.where(self.usable & np.logical_not(wrong), coef, 0.0)
 
     def to_solver(self, intercept: float, slopes: np.ndarray) -> np.ndarray:
         """Return a point in the solvers' units."""

@@ -25,7 +25,6 @@ from robustpen.fitting.observed import Observed
 from robustpen.fitting.options import FitOptions
 from robustpen.losses import Loss, Trimmed, Tukey
 from robustpen.parallel.blas import single_blas_thread
-from robustpen.parallel.runner import Runner
 from robustpen.penalties import Penalty
 from robustpen.selection.convergence import Unconverged
 from robustpen.selection.criteria import largest_model
@@ -160,7 +159,7 @@ class LTSProcedure(HighBreakdownProcedure):
         if pilot is not None and len(pilot.by_fold) == len(call.splits):
             # Slopes from all rows would leak the test rows into each fold's factors.
             factors = [_factors(sample, tuned.estimator.penalty, fit) for fit in pilot.by_fold]
-        with Runner(sample, options.n_jobs, options.progress) as runner:
+        with options.runner(sample, sample) as runner:
             found = TrimmedValidator(sample, call.splits, runner).validate(
                 raw,
                 CAREFUL,

@@ -121,7 +121,12 @@ class MMEstimator(Estimator):
         max_features: int | None,
         size_limit: SizeLimit | None,
     ) -> Solutions:
-        path = super().solve(problem, alphas, start, max_features, size_limit)
+        return self.reported(super().solve(problem, alphas, start, max_features, size_limit))
+
+    def own_start(self, problem: StandardizedProblem) -> Coefficients:
+        return self.start.point.dense(problem.p)
+
+    def reported(self, path: Solutions) -> Solutions:
         ceiling = float(self.loss.value(self.loss.width))
         return replace(path, objective=self.share * path.objective + (1 - self.share) * ceiling)
 

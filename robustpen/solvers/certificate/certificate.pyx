@@ -47,7 +47,8 @@ cdef class SumsCertificate:
         self.loss, self.penalty, self.least_factor = loss, penalty, 1
         self.which, self.values, self.products = ints(p), scratch(p), scratch(p)
 
-    def from_sums(self, double alpha, coef, const double[::1] gradient, RowSums sums, weak):
+    def from_sums(self, double alpha, const double[::1] coef, const double[::1] gradient,
+                  RowSums sums, weak):
         """Return the objective, gap and violation of dense ``coef``, and whether the gap can close.
 
         ``weak`` says whether the unpenalised columns, and all, span some direction only just.
@@ -55,14 +56,18 @@ cdef class SumsCertificate:
         cdef const int[::1] every = np.arange(len(coef), dtype=np.intc)
         cdef Entries found = Entries(len(coef), &every[0], &gradient[0])
         self.alpha, self.sums, self.size = alpha, sums, 0
-        for j in np.flatnonzero(coef):
-            self.which[self.size], self.values[self.size] = j, coef[j]
-            self.products[self.size] = gradient[j]
-            self.size += 1
+        cdef bint finite = True
+        cdef int j
+        for j in range(found.size):
+            finite = finite and isfinite(gradient[j])
+            if coef[j]:
+                self.which[self.size], self.values[self.size] = j, coef[j]
+                self.products[self.size] = gradient[j]
+                self.size += 1
         # No projection can remove what rounding has put in the gradient.
         self.extra_slack = self.loss.gradient_error(self.rounding(), self.null_gradient)
         has_dual_point = not weak[self.frees_all()]
-        if self.set_objective() and np.isfinite(gradient).all():
+        if self.set_objective() and finite:
             self.set_figures(found, has_dual_point)
         return self.optimality.objective, self.optimality.gap, self.optimality.kkt, has_dual_point
 

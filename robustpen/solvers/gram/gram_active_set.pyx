@@ -4,6 +4,7 @@ from libc.string cimport memset
 
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.linalg.kernels cimport scratch, vec
+from robustpen.solvers.newton.group_curvature cimport Line
 
 
 cdef class GramActiveSet(ActiveSet):
@@ -19,6 +20,16 @@ cdef class GramActiveSet(ActiveSet):
     cdef int restart(self) except -1 nogil:
         self.ready = False
         return ActiveSet.restart(self)
+
+    cdef int prepare(self) except -1 nogil:
+        return 0
+
+    cdef int advance(self, Line line, double* t) except -1 nogil:
+        """An exact step, where the loss is the quadratic of the matrix."""
+        cdef double curvature = self.map_direction() + line.ridge
+        t[0] = min(line.descent / curvature, line.reach) if curvature > 0 else line.reach
+        vec.axpy(self.gram.size, -t[0], &self.image[0], &self.products[0])
+        return False
 
     cdef int choose_system(self, int size) except -1 nogil:
         return 0

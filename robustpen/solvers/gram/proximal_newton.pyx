@@ -17,7 +17,6 @@ from robustpen.solvers.gram.gram_active_set cimport GramActiveSet
 from robustpen.solvers.linalg.cholesky cimport Cholesky
 from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 from robustpen.solvers.newton.active_set cimport ActiveSet
-from robustpen.solvers.newton.group_curvature cimport Line
 from robustpen.solvers.newton.precision cimport (
     GRADIENT_ROUNDING, LEAST_CURVATURE, VISIBLE_GAIN, WEIGHT_SHARE,
 )
@@ -74,16 +73,6 @@ cdef class ProximalNewton(GramActiveSet):
         self.point, self.secant, self.excess = scratch(self.p), scratch(self.p), scratch(self.n)
         self.measured = ints(self.p)
         self.r, self.u = scratch(self.columns.block_rows), scratch(self.columns.block_rows)
-
-    cdef int prepare(self) except -1 nogil:
-        return 0
-
-    cdef int advance(self, Line line, double* t) except -1 nogil:
-        """An exact step on the model."""
-        cdef double curvature = self.map_direction() + line.ridge
-        t[0] = min(line.descent / curvature, line.reach) if curvature > 0 else line.reach
-        vec.axpy(self.gram.size, -t[0], &self.image[0], &self.products[0])
-        return False
 
     cdef int solve(self) except -1 nogil:
         if self.rest or self.attempt:

@@ -8,6 +8,8 @@ from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from robustpen.solvers.linalg.kernels cimport allocate, round_up, scratch, shorts, vec
 
+import numpy as np
+
 # Columns and vectors of length 1 are rounded at this scale. By Cauchy-Schwarz every partial sum
 # of their product then fits in 31 bits.
 cdef double SKETCH_SCALE = 32000
@@ -63,6 +65,35 @@ cdef class DenseColumns(Columns):
     @property
     def has_sketch(self):
         return self.sketch_ld > 0
+
+    def moments(self, const double[:, ::1] h):
+        """Long columns go by blocks of rows, so that they and h are read only once."""
+        if self.n <= SHORT_COLUMN:
+            return Columns.moments(self, h)
+        cdef int i, j, k, m, height, top = 0, count = h.shape[0]
+        cdef double[:, :, ::1] out = np.zeros((2, count, self.p))
+        cdef double[::1] u = scratch(BLOCK_ROWS * count), squares = scratch(BLOCK_ROWS * 4)
+        cdef double[::1] sums = scratch(4 * count)
+        with nogil:
+            while top < self.n:
+                height = min(<int>BLOCK_ROWS, self.n - top)
+                for k in range(count):
+                    for i in range(height):
+                        u[BLOCK_ROWS * k + i] = h[k, top + i] * self.root_w[top + i]
+                vec.cross(height, self.p, &self.values[top], self.ld, count, &u[0], BLOCK_ROWS,
+                          &out[0, 0, 0])
+                for j in range((self.p + 3) // 4):
+                    m = min(4, self.p - 4 * j)
+                    squares[:], sums[:] = 0, 0
+                    for i in range(m):
+                        vec.add_squares(height, self.column(4 * j + i, NULL) + top,
+                                        &squares[BLOCK_ROWS * i])
+                    vec.cross(height, m, &squares[0], BLOCK_ROWS, count, &h[0, top], h.shape[1],
+                              &sums[0])
+                    for k in range(count):
+                        vec.axpy(m, 1, &sums[m * k], &out[1, k, 4 * j])
+                top += height
+        return np.asarray(out).transpose(1, 0, 2)
 
     cdef void load(
         self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last

@@ -96,6 +96,14 @@ cdef extern from "linalg/simd.h" nogil:
         void (*prefetch)(int n, const double* x) noexcept nogil
         # out[ld j + k] = rows[k][j], for eight rows of m entries
         void (*transpose)(int m, const double** rows, double* out, Py_ssize_t ld) noexcept nogil
+        # r[ld k + i] -= sum of coef[m k + j] columns[j][i], for `count` points; r has room for a
+        # multiple of three
+        void (*subtract_fits)(
+            int n, int m, const double** columns, int count, const double* coef, double* r,
+            Py_ssize_t ld,
+        ) noexcept nogil
+        # out = 1 where a == b, and else 0
+        void (*mark_equal)(int n, const double* a, const double* b, double* out) noexcept nogil
         RowTerms exponential, student, tukey
 
 

@@ -58,6 +58,8 @@ typedef struct {
     double (*minimum)(int, const double *);
     void (*prefetch)(int, const double *);
     void (*transpose)(int, const double **, double *, ptrdiff_t);
+    void (*subtract_fits)(int, int, const double **, int, const double *, double *, ptrdiff_t);
+    void (*mark_equal)(int, const double *, const double *, double *);
     RowTerms exponential, student, tukey;
 } Kernels;
 

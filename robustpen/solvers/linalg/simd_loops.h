@@ -230,6 +230,12 @@ LOOP void NAMED(huber_sums)(int n, const double *r, const double *hi, const doub
     out[0] += full, out[1] += clipped, out[2] += square;
 }
 
+LOOP void NAMED(mark_equal)(int n, const double *a, const double *b, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] = a[i] == b[i] ? 1.0 : 0.0;
+}
+
 LOOP void NAMED(margins)(int n, const double *r, const double *floor, const double *ceiling,
                          const double *factor, double *out)
 {
@@ -276,6 +282,7 @@ LOOP void NAMED(prefetch)(int n, const double *x)
 }
 
 #include "simd_losses.h"
+#include "simd_tiles.h"
 
 static Kernels NAMED(table)(const char *name)
 {
@@ -285,8 +292,8 @@ static Kernels NAMED(table)(const char *name)
         NAMED(variance), NAMED(standardise), NAMED(quantise), NAMED(sketch_dots),
         NAMED(select_above), NAMED(select_below), NAMED(select_unequal), NAMED(max_change),
         NAMED(clip), NAMED(huber_slope), NAMED(huber_sums), NAMED(margins), NAMED(check_sums),
-        NAMED(breakpoints), NAMED(minimum), NAMED(prefetch), NAMED(transpose), NAMED(exponential),
-        NAMED(student), NAMED(tukey),
+        NAMED(breakpoints), NAMED(minimum), NAMED(prefetch), NAMED(transpose), NAMED(subtract_fits),
+        NAMED(mark_equal), NAMED(exponential), NAMED(student), NAMED(tukey),
     };
     return table;
 }

@@ -17,12 +17,13 @@
 #undef LOOP
 #endif
 
-/* The losses are the only loops that wait for arithmetic, and not for memory. */
+/* These are the only loops that wait for arithmetic, and not for memory. */
 #if defined(AVX2_LOOP) && !defined(__clang__) && __GNUC__ >= 8
 #define HAVE_AVX512
 #define NAMED(name) avx512_##name
 #define LOOP static __attribute__((target("avx512f,avx512dq,avx512vl,fma,prefer-vector-width=512")))
 #include "simd_losses.h"
+#include "simd_tiles.h"
 #endif
 
 /* Padding would hide a small overrun from AddressSanitizer. */
@@ -41,6 +42,7 @@ static Kernels choose_kernels(int vector)
         if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
             table.exponential = avx512_exponential;
             table.student = avx512_student;
+            table.subtract_fits = avx512_subtract_fits;
             table.tukey = avx512_tukey;
         }
 #endif

@@ -1,0 +1,178 @@
+"""Cross-validation on a tall table, whose folds share each pass over the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from robustpen.losses import Squared
+from robustpen.parallel.runner import Runner
+from robustpen.selection.alpha_search import AlphaSearch, Segment
+from robustpen.selection.curve import CVCurve
+from robustpen.selection.estimator import Estimator
+from robustpen.selection.fold_path import FoldPath
+from robustpen.selection.fold_problems import Folds
+from robustpen.selection.grid_options import GridOptions
+from robustpen.selection.scores import Scores, path_scores
+from robustpen.solvers import Settings, StandardizedProblem
+from robustpen.solvers.lockstep.passes import FoldRows
+from robustpen.solvers.lockstep.paths import LeastSquaresLockstep, Lockstep, Step
+from robustpen.solvers.null_fit import robust_pilot
+from robustpen.solvers.solutions import Solutions
+
+#: With fewer rows, or fewer for each column, the loss is too far from a quadratic.
+_FEWEST_ROWS = 4000
+_ROWS_PER_COLUMN = 15
+#: Each fold keeps matrices over all columns.
+_MOST_FOLDS = 20
+_MOST_COLUMNS = 1000
+#: Each pass reads every column, which for a robust loss costs more than screening them once a row
+#: has this many entries. Screening saves less for a redescending loss than for a convex one.
+_MOST_ENTRIES = 600
+_MOST_CONVEX_ENTRIES = 150
+#: A redescending path begins where the penalty pulls a slope by this share of the loss's width.
+#: Further up, shrinkage pushes good rows out of reach, and the best fit may be in another basin.
+_SAFE_SHRINKAGE = 0.03
+#: A response this many scales out would take too many digits from a sum of losses.
+_FARTHEST = 1e6
+
+
+class TallFolds:
+    """The folds' problems on the whole sample's columns, with the whole sample's as the last."""
+
+    def __init__(self, folds: Folds, problems: list[StandardizedProblem], fold: np.ndarray) -> None:
+        self.folds, self.problems, self.whole, self.fold = folds, problems, problems[-1], fold
+        scored = np.zeros(len(folds.sample.y), np.uint8)
+        for split in folds.splits:
+            scored[split.test] = 1
+        self.scored = scored[self.whole.rows]
+        self.test_weights = np.bincount(fold, self.whole.w * self.scored, len(problems))
+        self.is_partition = bool(self.scored.all())
+        self.has_far_rows = (
+            np.abs(self.whole.y / self.whole.root_w).max() > _FARTHEST * self.whole.y_unit
+        )
+
+    @classmethod
+    def of(cls, folds: Folds) -> TallFolds | None:
+        """Return None unless the table is tall, and no row is left out by two folds."""
+        whole, X, splits = folds.sample.problem, folds.sample.X, folds.splits
+        tall = whole.n >= max(_FEWEST_ROWS, _ROWS_PER_COLUMN * whole.p) and whole.p <= _MOST_COLUMNS
+        if not (tall and isinstance(whole, StandardizedProblem) and len(splits) <= _MOST_FOLDS):
+            return None
+        if whole.grouping is not None or not whole.columns.has_rows or not whole.y_scale:
+            return None
+        moments = whole.moments_on(X.shape[0], [split.train for split in splits])
+        fold, problems = np.full(X.shape[0], len(splits), np.uint8), []
+        for k, (train, test) in enumerate(splits):
+            own = None if moments is None else whole.on_rows(X, train, moments[k])
+            if own is None or own.fitted is None:
+                return None
+            left_out = whole.rows[~own.fitted]
+            overlaps = (fold[left_out] < k).any()
+            fold[left_out] = k
+            if overlaps or (fold[test] != k).any() or (np.diff(np.sort(test)) == 0).any():
+                return None
+            problems.append(own)
+        return cls(folds, [*problems, whole], fold[whole.rows])
+
+    def suits(self, estimator: Estimator, grid: GridOptions) -> bool:
+        """Return whether this route can fit the estimator, and is the faster one for it."""
+        loss, columns = estimator.loss, self.whole.columns
+        if estimator.settings != Settings() or estimator.penalty.is_concave or not loss.smooth:
+            return False
+        if grid.max_features is not None or (grid.alphas is not None and not grid.alphas.all()):
+            return False
+        if loss == Squared():
+            return self.is_partition
+        ours = grid.alphas is None and grid.alpha_min_ratio is None
+        ours = ours and (grid.n_alphas is None or grid.rule is not None)
+        entries = columns.p * columns.column_cost / columns.n
+        return entries <= _MOST_CONVEX_ENTRIES if loss.convex else ours and entries <= _MOST_ENTRIES
+
+    def search(self, estimator: Estimator, grid: GridOptions) -> AlphaSearch:
+        """Return the search; for a redescending loss, from where its basin is certain."""
+        loss = estimator.loss
+        if loss.convex:
+            return estimator.search(self.whole, grid)
+        pilot = Estimator(robust_pilot(loss), estimator.penalty, Settings(), estimator.first_stage)
+        search = pilot.search(self.whole, grid)
+        l1, l2 = estimator.net(self.whole).factors()
+        pull = np.median((l1 + l2 * self.whole.y_unit)[l1 + l2 > 0]) if (l1 + l2).any() else 1.0
+        cut = min(
+            int(np.sum(search.alphas * pull > _SAFE_SHRINKAGE * loss.width)), len(search.alphas) - 2
+        )
+        alphas = loss._steepness * search.alphas[cut:]
+        return replace(search, alphas=alphas, planned=max(search.planned - cut, 2))
+
+    def has_room_above(self, curve: CVCurve, by_fold: list[Solutions]) -> bool:
+        """Return whether no rule could choose an alpha above those that were tried."""
+        return curve.position("1se") > 0 or not any(path.n_selected[0] for path in by_fold)
+
+    def walker(self, runner: Runner, stage: str, share: float) -> Callable:
+        """Return a function that takes paths along segments, and keeps its place in between."""
+        walker = _Walker(
+            self, FoldRows(self.fold, len(self.problems) - 1, self.scored, runner.spread)
+        )
+        return lambda *task: runner.call(partial(walker.walk, *task), stage, share)
+
+
+class _Walker:
+    def __init__(self, tall: TallFolds, rows: FoldRows) -> None:
+        self._tall, self._rows = tall, rows
+        self._lockstep: Lockstep | None = None
+
+    def walk(
+        self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment
+    ) -> tuple[list[FoldPath], int]:
+        lockstep = self._lockstep = self._lockstep or self._started(paths, alphas[0])
+        new, certify, steps = alphas[len(paths[0]) : segment.end], paths[-1].fold is None, []
+        size, at_least = segment.size_limit or (np.inf, 0)
+        for alpha in new.tolist():
+            steps.append(lockstep.step(alpha, certify))
+            largest = np.count_nonzero(steps[-1].points[: len(paths), 1:], axis=1).max()
+            if len(steps) >= at_least and largest > size:
+                break
+        if steps:
+            if certify:
+                lockstep.confirm(alpha, steps[-1])
+            paths = [
+                self._extended(path, lockstep.solutions(k, new[: len(steps)], steps), steps)
+                for k, path in enumerate(paths)
+            ]
+        return paths, len(paths[0])
+
+    def _started(self, paths: list[FoldPath], alpha: float) -> Lockstep:
+        estimators = [path.estimator for path in paths] + [paths[-1].estimator]
+        pairs = list(zip(estimators, self._tall.problems, strict=False))
+        nets, (estimator, whole) = [each.net(problem) for each, problem in pairs], pairs[-1]
+        loss, start = estimator.loss, estimator.own_start(whole)
+        if loss == Squared():
+            return LeastSquaresLockstep(nets, self._rows)
+        if start is not None or loss.convex:
+            point = nets[-1].null.coef if start is None else whole.to_solver(*start)
+            return Lockstep(nets, self._rows, [point] * len(nets))
+        pilots = [replace(each, loss=robust_pilot(loss)).net(problem) for each, problem in pairs]
+        pilot = Lockstep(pilots, self._rows, [pilots[-1].null.coef] * len(nets))
+        return Lockstep(nets, self._rows, pilot.step(alpha / loss._steepness, certify=False).points)
+
+    def _extended(self, known: FoldPath, new: Solutions, steps: list[Step]) -> FoldPath:
+        new = known.estimator.reported(new)
+        path, tall, k = (
+            new if known.path is None else known.path.extended(new),
+            self._tall,
+            known.fold,
+        )
+        if k is None:
+            return replace(known, path=path)
+        if known.score == "loss" and not tall.has_far_rows:
+            means = np.array([step.held_out[k] for step in steps]) / tall.test_weights[k]
+            scores = Scores(np.append(known.scores.means if known.scores else [], means))
+        else:
+            test, loss = tall.folds.splits[k].test, known.estimator.loss
+            scores = path_scores(
+                path, tall.folds.sample, test, loss, known.score, known.y_scale, known.scores
+            )
+        return replace(known, path=path, scores=scores)

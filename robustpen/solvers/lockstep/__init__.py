@@ -1,0 +1,1 @@
+"""Fits all folds of a tall table together, so that each pass over the rows serves them all."""
