@@ -32,7 +32,8 @@ TENTH = (400_000, 100), (100_000, 100)
 WIDE = (5_000, 80_000), (1_000, 8_000)
 MOST_PASSES = {("huber", "path"): 20, ("quantile", "path"): 30}
 MOST_PASSES |= {("huber", "fit"): 40, ("quantile", "fit"): 60}
-MOST_BYTES, MOST_SLOWDOWN = 1e9, 12.0
+MOST_BYTES = 1e9
+MOST_SLOWDOWN = 12.0
 LOSSES = ("huber", "quantile")
 
 

@@ -18,7 +18,9 @@ from benchmarks import planted
 from benchmarks.timing import format_time, machine, markdown_table
 from robustpen.datasets.files import locate
 
-N, P, CLUSTER_SIZE = 300, 400, 10
+N = 300
+P = 400
+CLUSTER_SIZE = 10
 ACTIVE = np.arange(100, 110)
 SLOPES = 1 - np.arange(10) / 18
 NEIGHBOURS = np.r_[95:100, 110:115]

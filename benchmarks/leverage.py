@@ -24,7 +24,9 @@ SCENARIOS: dict[str, dict[str, Any]] = {name: {"scenario": name} for name in PLA
     for name in ("constant", "scattered")
     for size in (9999, 1e12)
 }
-CLEAN, OTHERS, FEW_DRAWS = "Huber on the clean rows", ("LTS", "Tukey, Mallows"), 4
+CLEAN = "Huber on the clean rows"
+OTHERS = ("LTS", "Tukey, Mallows")
+FEW_DRAWS = 4
 MODELS: dict[str, Callable[..., Any]] = {
     CLEAN: lambda X, y, spoilt: rp.HuberLasso(y[~spoilt], X[~spoilt]),
     "MM": lambda X, y, spoilt: rp.MMLasso(y, X),

@@ -12,7 +12,9 @@ import robustpen as rp
 from benchmarks.resources import STATUS, _resident
 from benchmarks.timing import format_time
 
-ROWS, COLUMNS, DENSITY = 20_000, 100_000, 0.001
+ROWS = 20_000
+COLUMNS = 100_000
+DENSITY = 0.001
 MOST_SELECTED = 200
 TARGET_BYTES = 1e9
 

@@ -14,7 +14,8 @@ _MOST_JOINT = 64
 # A regression wants this many rows for each column; twice as many if the columns were chosen.
 _ROWS_PER_COLUMN = 4
 # The range of the number of chosen neighbours.
-_FEWEST, _MOST = 6, 24
+_FEWEST = 6
+_MOST = 24
 # The precision matrices may hold this many numbers (16 MB) before neighbours are given up.
 _MOST_NUMBERS = 2_000_000
 # A block of correlations of this side stays in the processor's cache.

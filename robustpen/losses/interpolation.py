@@ -19,8 +19,10 @@ _SIZES = np.outer(2.0 ** np.arange(-60, 60), 1 + np.arange(8) / 8).ravel()
 FARTHEST = _SIZES[-1]
 #: Within this many units psi must be finite. Further out, the table ends where it overflows.
 _FINITE_WITHIN = 64.0
-#: Chebyshev points, with both ends so that psi stays continuous; and those that test the fit.
-_NODES, _TESTS = np.split(-np.cos(np.pi * np.r_[0:11:2, 1:10:2] / 10), [6])
+#: Chebyshev points, with both ends so that psi stays continuous.
+_NODES = -np.cos(np.pi * np.arange(0, 11, 2) / 10)
+#: The points between them test the fit.
+_TESTS = -np.cos(np.pi * np.arange(1, 10, 2) / 10)
 _TO_COEFFICIENTS = np.linalg.inv(polyvander(_NODES, 5)).T
 #: The error allowed, as a share of the largest score between a piece and 0.
 _ERROR = 1e-12

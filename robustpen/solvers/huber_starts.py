@@ -32,13 +32,15 @@ _ENOUGH_INLIERS = 0.618
 # step that adds less than this share to the fall in the loss.
 _LEAST_GAIN = 0.03
 # A Huber model is large with this many columns, and with one for every so many rows.
-_LARGE_MODEL, _ROWS_PER_SELECTED = 30, 40
+_LARGE_MODEL = 30
+_ROWS_PER_SELECTED = 40
 # With more rows than this for each column, it cannot come near to fitting them all.
 _ROWS_PER_COLUMN = 3
 # A brief list of starts ends with one that has this many columns for each row.
 _BRIEF_SHARE = 0.25
 # The Huber path is coarse: these steps reach a thousandth of its top, as the default grid does.
-_STEP, _STEPS = 0.7, 19
+_STEP = 0.7
+_STEPS = 19
 
 
 @dataclass(frozen=True)

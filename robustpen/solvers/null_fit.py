@@ -25,7 +25,8 @@ _PILOT_WIDTHS = 3.0
 # counts as at least this share of what one usual row adds.
 LEAST_GRADIENT = 0.01
 # A gradient is rounding noise, not signal, below these shares of the scores and the coefficients.
-SCORE_NOISE, _COEF_NOISE = 1e-13, 1e-14
+SCORE_NOISE = 1e-13
+_COEF_NOISE = 1e-14
 # The relative size at which residuals, or alphas, count as equal: a hundredth of the tolerance.
 TIE = 1e-9
 # The shares of the top at which to look for a first nonzero solution; the later ones cost more.

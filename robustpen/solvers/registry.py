@@ -34,7 +34,8 @@ MAX_ITER = 200_000
 # The default tolerances. A finite method ends at the optimum, so its own only leaves room for
 # rounding. Those that converge linearly pay for each digit.
 EXACT_TOL = 1e-7
-LINEAR_TOL, ADMM_TOL = 1e-6, 1e-3
+LINEAR_TOL = 1e-6
+ADMM_TOL = 1e-3
 # Leaves room for the smoothing, whose error Yi and Huang measured at up to 2.6e-2.
 SMOOTHED_TOL = 3e-2
 
@@ -68,7 +69,9 @@ class SolverMethod:
         return self.name in ("newton", "simplex", "newton-cg")
 
 
-BOTH, GAP, KKT = ("dual_gap", "kkt_violation"), ("dual_gap",), ("kkt_violation",)
+BOTH = ("dual_gap", "kkt_violation")
+GAP = ("dual_gap",)
+KKT = ("kkt_violation",)
 
 #: "auto" is the first method that fits the loss and the penalty.
 METHODS = (

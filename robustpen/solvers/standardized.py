@@ -21,7 +21,8 @@ from robustpen.solvers.grouping import Grouping, Whitening, as_matrix, as_rows
 from robustpen.solvers.solutions import SparseRows
 
 # Squares of the response, and of the rounding errors in it, must be ordinary numbers.
-_SMALLEST_SCALE, _LARGEST_SCALE = 1e-120, 1e120
+_SMALLEST_SCALE = 1e-120
+_LARGEST_SCALE = 1e120
 # A row with less than this share of the largest weight is left out: its squares would underflow.
 _LEAST_WEIGHT = 1e-200
 

@@ -17,7 +17,8 @@ _CORE = 0.65
 _FAR_CELL = 5.0
 # A first look at the slopes takes a column for this many rows, within these bounds.
 _ROWS_PER_COLUMN = 8
-_FEWEST_COLUMNS, _MOST_COLUMNS = 10, 50
+_FEWEST_COLUMNS = 10
+_MOST_COLUMNS = 50
 
 
 def cores(table: StartTable) -> Iterator[np.ndarray]:
