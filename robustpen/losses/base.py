@@ -22,7 +22,7 @@ Shape = float | Literal["auto"]
 _STEP = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Loss(ABC):
     """A function of the residual, immutable and compared by value.
 
@@ -76,6 +76,23 @@ class Loss(ABC):
             cls.name = cls.__name__
         if "name" in own and "title" not in own:
             cls.title = cls.name
+        if "__init__" in own:
+            # A dataclass among its parents knows nothing of the attributes that it sets.
+            for method in {"__eq__", "__hash__", "__repr__"} - {*own}:
+                setattr(cls, method, vars(Loss)[method])
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self):
+            return False
+        mine, theirs = vars(self), vars(other)
+        return {*mine} == {*theirs} and all(np.array_equal(mine[key], theirs[key]) for key in mine)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{name}={value!r}" for name, value in self._shapes.items())
+        return f"{type(self).__name__}({shapes})"
 
     def __post_init__(self) -> None:
         if self.shape_name is not None:
@@ -105,7 +122,7 @@ class Loss(ABC):
     def _shapes(self) -> dict[str, Any]:
         """The numbers that it was made with."""
         named = {field.name: getattr(self, field.name) for field in fields(self)}
-        return numbers_among(named or vars(self))
+        return numbers_among(named | vars(self))
 
     @property
     def _heading(self) -> str:

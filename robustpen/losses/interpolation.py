@@ -43,6 +43,11 @@ def interpolate(loss: Loss, unit: float) -> Pieces:
     return _Sampler(loss, unit).pieces()
 
 
+def _most_ordinary(z: np.ndarray) -> float:
+    """Return the point nearest to one unit in size, where a user can best check a fault."""
+    return z[np.abs(np.abs(z) - 1).argmin()]
+
+
 class _Sampler:
     def __init__(self, loss: Loss, unit: float) -> None:
         self.loss, self.unit = loss, unit
@@ -67,7 +72,8 @@ class _Sampler:
             raise self._jump("psi", 0.0)
         wrong = np.where(self.edges, -np.sign(self.edges) * psi, np.abs(psi)) / self.usual
         if wrong.max() > MISMATCH:
-            raise self._fault("is not lowest at 0: it falls outwards", self.edges[wrong.argmax()])
+            where = _most_ordinary(self.edges[wrong > MISMATCH])
+            raise self._fault("is not lowest at 0: it falls outwards", where)
 
     def pieces(self) -> Pieces:
         """Return the table, once the loss's value is found to be its integral."""
@@ -134,7 +140,7 @@ class _Sampler:
         where = z[wrong][np.abs(z[wrong]).argmin()]
         if steps.sum() <= _FEW_PIECES:
             raise self._jump("value", where if abs(where) > _SIZES[0] else 0.0)
-        where = z[np.argmax(np.abs(gaps) / allowed)]
+        where = _most_ordinary(z[wrong])
         raise self._fault(
             "has a value and a psi that disagree: psi(r), or r * weight(r), "
             "is not the derivative of value(r)",
@@ -145,8 +151,13 @@ class _Sampler:
         return self._called(self.loss.psi, z) / self.unit
 
     def _called(self, method: Callable[[np.ndarray], np.ndarray], z: np.ndarray) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            found = np.asarray(method(self.unit * z.ravel()), dtype=float)
+        try:
+            with np.errstate(all="ignore"):
+                found = np.asarray(method(self.unit * z.ravel()), dtype=float)
+        except (TypeError, ValueError, NotImplementedError) as error:
+            raise self._fault(
+                f"must take a vector of residuals, but its {method.__name__} raised {error!r}"
+            ) from error
         if found.shape != (z.size,):
             raise self._fault(f"must return a number for each residual from {method.__name__}")
         return found.reshape(z.shape)

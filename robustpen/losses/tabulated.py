@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -17,7 +18,16 @@ from robustpen.losses.norm import Norm, is_norm
 from robustpen.losses.pieces import Pieces
 
 #: A subclass that changes none of these is its parent under another name.
-_DEFINING = ("value", "weight", "psi", "psi_deriv", "width", "at_scale", "_squared_ratio")
+_DEFINING = (
+    "value",
+    "weight",
+    "psi",
+    "psi_deriv",
+    "width",
+    "efficient_width",
+    "at_scale",
+    "_squared_ratio",
+)
 #: Scores that agree to this share are equal.
 _EQUAL = 1e-9
 #: Nearer to 0 than this many units, a weight may be mostly rounding, or have a pole.
@@ -29,7 +39,7 @@ def as_loss(option: str, given: object) -> Loss:
     if isinstance(given, str):
         return LOSSES[checks.choice(option, given, LOSSES)]()
     if is_norm(given):
-        return Norm(given)
+        given = Norm(given)
     if not isinstance(given, Loss):
         raise TypeError(
             f"{option} must be a name, or an object such as rp.losses.Huber(1.5) or statsmodels' "
@@ -37,15 +47,31 @@ def as_loss(option: str, given: object) -> Loss:
         )
     kind = type(given)
     parent = next((each for each in kind.__mro__ if each in LOSSES.values()), None)
-    if parent is None or parent is kind:
+    if parent is kind:
         return given
+    if parent is None:
+        return _checked_copy(given)
     if all(getattr(kind, name) is getattr(parent, name) for name in _DEFINING):
         return parent(**{field.name: getattr(given, field.name) for field in fields(parent)})
     if given.high_breakdown:
         raise ValueError(
             f"{kind.__name__} changes {parent.__name__}, whose search fits no other loss"
         )
-    return given
+    return _checked_copy(given)
+
+
+def _checked_copy(loss: Loss) -> Loss:
+    """Return a copy, so that a user who changes the object later changes no model or result."""
+    if isinstance(loss, Tabulated):
+        return loss
+    if (name := loss.shape_name) is not None:
+        if not hasattr(loss, name):
+            raise ValueError(f"the shape_name of {type(loss).__name__}, {name!r}, is no attribute")
+        checks.positive_or_auto(name, getattr(loss, name))
+    try:
+        return copy.deepcopy(loss)
+    except TypeError:  # It holds a module, a lock or the like.
+        return copy.copy(loss)
 
 
 def needs_table(loss: Loss) -> bool:

@@ -217,6 +217,9 @@ def test_the_size_of_a_far_outlier_changes_nothing(norm, size):
         (written(lambda r: 1 - np.cos(r), lambda r: np.sinc(r / np.pi)), "not lowest at 0"),
         (written(np.zeros_like, np.zeros_like), "flat"),
         (written(lambda r: np.sum(r**2) / 2, np.ones_like), "a number for each residual"),
+        (written(lambda r: r**2 / 2, lambda r: 1 if abs(r) else 0), "must take a vector"),
+        (Norm(norms.HuberT(-1), 1), "falls outwards at r = -?1 "),
+        (type("Typo", (Expectile,), {"shape_name": "c"})(0.5), "'c', is no attribute"),
         ("hubr", "'huber'"),
     ],
 )
@@ -226,10 +229,40 @@ def test_a_loss_that_cannot_be_fitted_is_refused_with_the_reason(loss, cause):
 
 
 def test_a_loss_that_changes_after_the_model_is_built_is_noticed():
-    model = rp.RobustLasso(Y, X, loss=(loss := Expectile(0.5)))
-    loss.q = 0.9
+    size = 1
+    model = rp.RobustLasso(Y, X, loss=written(lambda r: size * r**2 / 2, lambda r: size + 0 * r))
+    size = 2
     with pytest.raises(ValueError, match="has been changed"):
         model.fit(0.1)
+
+
+def test_changing_the_object_given_changes_no_model_or_result():
+    norm, loss = norms.HuberT(), Expectile(0.2)
+    res, model = rp.RobustLasso(Y, X, loss=norm).fit(0.1), rp.RobustLasso(Y, X, loss=loss)
+    norm.t, loss.q = 0.3, 0.9
+    assert res.loss.norm.t == reloaded(res).loss.norm.t == 1.345
+    assert violation(model.fit(0.1), Y, X, Expectile(0.2).psi) < 1e-6
+
+
+def test_losses_compare_and_print_by_their_attributes():
+    class Tilted(Huber):
+        def __init__(self, tilt):
+            super().__init__(1.0)
+            self.tilt = tilt
+
+    assert Expectile(0.1) == Expectile(0.1) != Expectile(0.9)
+    assert len({Tilted(1), Tilted(1), Tilted(2)}) == 2
+    assert repr([Expectile(0.1), Tilted(2)]) == "[Expectile(q=0.1), Tilted(delta=1.0, tilt=2.0)]"
+    assert "Hampel(a=2" in repr(rp.RobustLasso(Y, X, loss=norms.Hampel()).fit(0.1))
+
+
+def test_a_subclass_keeps_its_own_efficient_width():
+    class Wide(Huber):
+        efficient_width = 3 * Huber.efficient_width
+
+    wide, usual = (rp.RobustLasso(Y, X, loss=loss).fit(0.1) for loss in (Wide(), Huber()))
+    assert wide.loss.delta > 2 * usual.loss.delta
+    assert violation(wide, Y, X, Huber(wide.loss.delta).psi) < 1e-6
 
 
 def test_the_regressor_takes_a_norm():
