@@ -32,6 +32,8 @@ class RobustSample(Sample):
     """All its subsets keep the scales of the whole, so that one objective compares them."""
 
     scaling: RobustScaling
+    #: The weights of a part may ask for slightly fewer rows still, but it is thinned only once.
+    is_thinned: bool = False
 
     @classmethod
     def measured(cls, sample: Sample, trim: float) -> RobustSample:
@@ -118,9 +120,10 @@ class RobustSample(Sample):
         wanted = float(max(SEARCH_ROWS, SEARCH_ROWS_PER_COLUMN * (n_columns or self.X.shape[1])))
         if (w := self.weights_of(self.used)) is not None:
             wanted *= len(w) * (w @ w) / w.sum() ** 2
-        if len(self.used) <= wanted:
+        if len(self.used) <= wanted or self.is_thinned:
             return self
-        return self.among(np.random.default_rng([seed, 3]).permutation(self.used)[: int(wanted)])
+        rows = np.random.default_rng([seed, 3]).permutation(self.used)[: int(wanted)]
+        return replace(self.among(rows), is_thinned=True)
 
     def weight(self, rows: np.ndarray | None = None) -> float:
         """Return the weight of some rows, or of all."""
