@@ -51,6 +51,8 @@ _FEW_ROWS = 100
 # Ridge is like a lasso at this many scales over the root of n. At ten times that, a lasso on
 # collinear columns can already shrink its way to the wrong rows.
 _SLIGHT_ALPHA = 0.1
+# With a large factor it begins at this many, where few levels without an effect are selected.
+_SPARSE_ALPHA = 2.5
 # A level stays in the fit while the penalty moves it by less than this many scales.
 _MOST_SHRINKAGE = 0.5
 
@@ -102,7 +104,7 @@ class StartSearch:
     def start(self) -> Start:
         """Return the best fit, with the levels that it has not seen, within any constraints."""
         sample, seen, (best, rival) = self._sample, self._table.rows, self._verdict
-        scale, rows = max(self.scale, self._table.least_scale), sample.used
+        scale = max(self.scale, self._table.least_scale)
         point, distances = self._on_all_rows(best)
         agreed, rejected = distances <= TRIM_SCALES * scale, distances > REJECTED_SCALES * scale
         agreed[seen], rejected[seen] = best.within(TRIM_SCALES), ~best.within(REJECTED_SCALES)
@@ -112,8 +114,7 @@ class StartSearch:
             doubts = rejected & (theirs <= TRIM_SCALES * rival.scale)
             doubts |= agreed & (theirs > REJECTED_SCALES * rival.scale)
             doubts[seen] = disputed(best, rival)
-        slight = _SLIGHT_ALPHA * scale / math.sqrt(len(rows)) * sample.usual_size
-        alpha = min(slight if self._by_ridge else self.lasso().alpha, self._keeping(point, scale))
+        alpha = min(self._alpha(scale), self._keeping(point, scale))
         start = Start(point, alpha, self.scale, agreed, rejected, np.flatnonzero(doubts))
         signed = sample.positive is not None and sample.positive[point.columns[point.slopes < 0]]
         return self._constrained(start) if np.any(signed) else start
@@ -153,12 +154,24 @@ class StartSearch:
         distances[rows] = np.abs(resid) * roots
         return point, distances
 
+    def _alpha(self, scale: float) -> float:
+        """Return an alpha whose lasso is like the best fit."""
+        sample = self._sample
+        noise = scale / math.sqrt(len(sample.used)) * sample.usual_size
+        if len(self._columns) < sample.X.shape[1]:
+            return _SPARSE_ALPHA * noise
+        return _SLIGHT_ALPHA * noise if self._by_ridge else self.lasso().alpha
+
     def _keeping(self, point: SparseFit, scale: float) -> float:
         """Return the largest alpha at which Tukey's loss can keep each level of the fit."""
         sample, levels = self._sample, self._sample.levels
-        selected = point.dense(sample.X.shape[1]).slopes != 0
-        sizes = np.append(0.0, sample.scales * sample.penalty_factor * selected) @ abs(levels.moves)
-        mass = sample.relative_weights @ levels.members
+        effects = point.dense(sample.X.shape[1]).slopes * sample.scaling.units
+        signs = np.sign(effects) * (np.abs(effects) > TRIM_SCALES * scale / 2)
+        sizes = np.abs(np.append(0.0, sample.scales * sample.penalty_factor * signs) @ levels.moves)
+        mass, factors = sample.relative_weights @ levels.members, levels.factors[levels.columns]
+        # The levels that need no effect of their own hold the baseline in place too.
+        helping = mass * (signs[levels.columns] == 0) * ~levels.is_baseline
+        mass += np.bincount(factors, helping)[factors] * levels.is_baseline
         some = (sizes > 0) & (mass > LEAST_ROWS)
         least = np.min(mass[some] / sizes[some], initial=np.inf)
         return float(_MOST_SHRINKAGE * scale * least / len(sample.used))
