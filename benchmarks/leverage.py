@@ -7,13 +7,14 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import robustpen as rp
-from benchmarks import peers
+from benchmarks import peers, planted
 from benchmarks.scenarios import split_response
 from benchmarks.timing import format_time, machine, markdown_table
 from robustpen.datasets import make_leverage
@@ -53,7 +54,8 @@ def mean_error(build: Callable[..., Any], draws: list[tuple]) -> float:
 
 def accuracy(options: argparse.Namespace) -> str:
     """Mean squared error of the slopes. The slow columns have the first draws only."""
-    installed = [peer for peer in PEERS if options.peers and peers.version(peer)]
+    asked = [peers.HIGH_BREAKDOWN[name] for name in options.peers]
+    installed = [peer for peer in PEERS if peer in asked and peers.version(peer)]
     first, rows = options.slow_draws, []
     for label, scenario in SCENARIOS.items():
         draws = [
@@ -70,6 +72,44 @@ def accuracy(options: argparse.Namespace) -> str:
     few = [f"{name} ({min(FEW_DRAWS, options.draws)} draws)" for name in OTHERS]
     few += [f"{name} ({first} draws)" for name in installed]
     return markdown_table(["Scenario", CLEAN, "MM", "Ratio", *few], rows)
+
+
+def outcome(name: str, case: planted.Planted) -> tuple[float, bool]:
+    """Return a default fit's error, NaN if a peer gives no answer, and whether it warned."""
+    if name in peers.HIGH_BREAKDOWN:
+        params = peers.fit_cv(peers.HIGH_BREAKDOWN[name], case.X, case.y, limit=PEER_LIMIT).params
+        return math.nan if params is None else case.error(params), False
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        params = MODELS[name](case.X, case.y, case.spoilt).fit(progress=False).params
+    return case.error(params), bool(caught)
+
+
+def real_columns(options: argparse.Namespace) -> str:
+    """The share of broken fits, with a truth planted in real tables."""
+    others = ["LTS", *options.peers]
+    missing = [name for name in options.peers if not peers.version(peers.HIGH_BREAKDOWN[name])]
+    others = [name for name in others if name not in missing]
+    tables = [table for table in (*planted.KNOWN, *planted.FRESH) if table.available]
+    columns, rows = [planted.columns_of(table) for table in tables], []
+    fresh = np.repeat([table in planted.FRESH for table in tables], options.real_draws)
+    for scenario in planted.SCENARIOS:
+        ours, theirs = [], {name: [] for name in others}
+        for (k, X), draw in product(enumerate(columns), range(options.real_draws)):
+            case = planted.plant(X, scenario, options.seed + k + len(tables) * draw)
+            limit, (own, warned) = planted.BROKEN * case.clean_error(), outcome("MM", case)
+            ours.append((own > limit, warned))
+            for name in others if draw < options.slow_draws else ():
+                if not math.isnan(found := outcome(name, case)[0]):
+                    theirs[name].append(found > limit)
+        broken, warned = np.array(ours).T
+        shares = [
+            f"{each.mean():.1%}" for each in (broken, broken[fresh], broken & ~warned, warned)
+        ]
+        rows.append([scenario, *shares, *(f"{sum(b)} of {len(b)}" for b in theirs.values())])
+    header = ["Scenario", "MM", "On fresh tables", "Without a warning", "MM warns", *others]
+    notes = [f"{len(tables)} tables.", *(f"{name} is not installed." for name in missing)]
+    return f"{markdown_table(header, rows)}\n\n{' '.join(notes)}"
 
 
 def raw_objective(params: Any, X: np.ndarray, y: np.ndarray, alpha: float) -> float:
@@ -121,13 +161,18 @@ def speed(options: argparse.Namespace) -> str:
 
 
 def main() -> None:
-    parts = {"accuracy": accuracy, "objectives": objectives, "speed": speed}
+    parts = {"accuracy": accuracy, "real": real_columns, "objectives": objectives, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--slow-draws", type=int, default=1, help="draws that the peers get too")
-    parser.add_argument("--peers", action="store_true", help="score their accuracy too: slow")
+    parser.add_argument("--real-draws", type=int, default=10, help="for each real table")
+    parser.add_argument("--seed", type=int, default=0, help="of the first draw on a real table")
+    parser.add_argument(
+        "--peers", nargs="*", choices=list(peers.HIGH_BREAKDOWN), help="score these, or all: slow"
+    )
     options = parser.parse_args()
+    options.peers = [] if options.peers is None else options.peers or list(peers.HIGH_BREAKDOWN)
     print(machine())
     with threadpool_limits(1):
         for name in [options.only] if options.only else parts:

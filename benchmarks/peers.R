@@ -68,6 +68,11 @@ calls <- list(
     fit <- robustHD::sparseLTS(X, y, lambda = lambda, mode = "fraction")
     function() coef(fit)
   },
+  robustbase_cv = function() {
+    stopifnot(job$n > job$p + 1)
+    fit <- robustbase::lmrob(y ~ X)
+    function() ifelse(is.na(coef(fit)), 0, coef(fit))
+  },
   robustHD_raw = function() {
     # Its alpha sets h = floor((n + 1) alpha), and its loss is twice ours.
     fit <- robustHD::sparseLTS(X, y, lambda = 2 * alphas, normalize = FALSE, alpha = 0.75)

@@ -23,6 +23,8 @@ START_LIMIT = 120.0  # seconds to load and compile, which are not timed
 
 PYTHON_PEERS = ("skglm", "scikit-learn", "quantes", "adelie", "glum")
 CV_PEERS = ("glmnet", "hqreg", "heavylasso", "robustHD", "pense")
+#: The peers that resist outliers in X, by the name of their function.
+HIGH_BREAKDOWN = {"lmrob": "robustbase", "sparseLTS": "robustHD", "pense": "pense"}
 
 
 def _quantile_lasso(s: Scenario) -> bool:
@@ -136,9 +138,10 @@ def fit_cv(
     glmnet fits least squares, and hqreg the ``loss``. heavylasso fits the exponential loss as
     its README does: tau 0.1, lambda from 1 to 50, and no intercept (returned as 0).
     robustHD fits sparse LTS at ten lambdas and chooses by BIC, and pense its S-estimator.
+    robustbase fits ``lmrob``, which has no penalty and needs more rows than columns.
     """
-    if peer not in CV_PEERS:
-        raise ValueError(f"peer must be one of {', '.join(CV_PEERS)}, not {peer!r}")
+    if peer not in (known := (*CV_PEERS, "robustbase")):
+        raise ValueError(f"peer must be one of {', '.join(known)}, not {peer!r}")
     job = {"peer": peer, "task": "cv", "loss": loss, "folds": folds}
     job |= {"seed": seed, "repeats": repeats}
     return _run(job, X, y, np.empty(0), limit, (X.shape[1] + 1,))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robustpen as rp
+from benchmarks.tables import TABLES, RealTable
 
 #: What happens to the spoilt rows, and their share.
 SCENARIOS = {
@@ -19,6 +20,30 @@ SCENARIOS = {
 #: A fit is broken if its error is this many times that of the lasso on the clean rows.
 BROKEN = 5.0
 SLOPES = 5
+#: Longer tables are sampled down to this many rows.
+MOST_ROWS = 1000
+_DEVELOPED_ON = ("College", "Hitters", "cpus", "Credit", "concrete", "Sacramento", "meats", "glass")
+#: The start was developed on these tables, among others.
+KNOWN = [
+    RealTable("MASS", "Boston", "medv", "skewed"),
+    RealTable("AER", "Guns", "violent", "a far level"),
+    *(TABLES[name] for name in _DEVELOPED_ON),
+]
+#: It was not developed on these.
+FRESH = [
+    RealTable("AER", "Electricity1970", "cost", "small, skewed"),
+    RealTable("AER", "USSeatBelts", "fatalities", "panel"),
+    RealTable("AER", "CollegeDistance", "score", "factors"),
+    RealTable("wooldridge", "ceosal2", "salary", "skewed, collinear", ("lsalary",)),
+    RealTable("wooldridge", "bwght", "bwght", "zeros", ("lbwght", "bwghtlbs", "packs")),
+    RealTable("wooldridge", "meap93", "math10", "collinear"),
+    RealTable("wooldridge", "attend", "final", "ties", ("stndfnl",)),
+    RealTable("wooldridge", "nbasal", "wage", "skewed", ("lwage",)),
+    RealTable("MASS", "fgl", "RI", "zeros, subgroups"),
+    RealTable("ISLR", "OJ", "LoyalCH", "ties, collinear"),
+    RealTable("DAAG", "ais", "hg", "levels"),
+    RealTable("modeldata", "attrition", "MonthlyIncome", "counts, factors"),
+]
 
 
 class Planted(NamedTuple):
@@ -38,6 +63,12 @@ class Planted(NamedTuple):
         """Return the error of the tuned least-squares lasso that knows the clean rows."""
         clean = ~self.spoilt
         return self.error(rp.LeastSquaresLasso(self.y[clean], self.X[clean]).fit().params)
+
+
+def columns_of(table: RealTable) -> np.ndarray:
+    """Return a table's columns, on no more rows than the study needs."""
+    X = table.data()[0]
+    return X[np.sort(np.random.default_rng(0).permutation(len(X))[:MOST_ROWS])]
 
 
 def plant(X: np.ndarray, scenario: str, seed: int) -> Planted:

@@ -160,3 +160,18 @@ def test_mm_with_groups_is_stationary():
     assert_allclose(pull[norms > 0], bound * b[norms > 0] / norms[norms > 0, None], atol=1e-6)
     assert (norms == 0).sum() > 0 and np.linalg.norm(pull[norms == 0], axis=1).max() <= bound
     assert not res.weights[spoilt].any()
+
+
+@pytest.mark.filterwarnings("ignore:Two quite different fits", "ignore:The fit rejects most")
+def test_a_loose_cluster_does_not_take_over_its_level():
+    rng = np.random.default_rng(0)
+    level, Z = np.arange(300) % 12, rng.normal(size=(300, 3))
+    y = Z.sum(axis=1) + rng.normal(size=300)
+    level[:60], Z[:60], y[:60] = (
+        5,
+        np.array([5, 5, 0]) + rng.normal(size=(60, 3)),
+        rng.normal(-9, 1, 60),
+    )
+    y[:60] += Z[:60].sum(axis=1) - 10
+    res = rp.MMLasso(y, np.column_stack([Z, np.eye(12)[level, 1:]])).fit()
+    assert not res.weights[:60].any() and res.weights[60:].all()

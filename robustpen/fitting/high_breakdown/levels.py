@@ -95,12 +95,13 @@ class FactorLevels:
         resid: np.ndarray,
         limits: np.ndarray,
         weights: np.ndarray,
+        trusted: np.ndarray | None = None,
         free: np.ndarray | None = None,
     ) -> tuple[SparseFit, np.ndarray]:
         """Move each level to its median, or to no effect, where that fits its rows better.
 
-        Returns the fit, and its residuals. An ordinary row has a weight of 1. ``free`` marks the
-        levels that may move, if not all.
+        Returns the fit, and its residuals. An ordinary row has a weight of 1. No move may lose
+        several ``trusted`` rows, whatever it gains. ``free`` marks the levels that may move.
         """
         slopes, beyond = point.dense(self.moves.shape[0] - 1).slopes, ~(np.abs(resid) <= limits)
         outside, mass = (weights * beyond) @ self.members, weights @ self.members
@@ -116,7 +117,11 @@ class FactorLevels:
             r, w, limit = resid[own], weights[own], limits[own]
             effect = slopes[self.columns[level]] * self.heights[level]
             tries = np.array([0.0, weighted_median(r, w), -effect])
-            fitted = (np.abs(r - tries[:, None]) <= limit) @ w
+            within = np.abs(r - tries[:, None]) <= limit
+            fitted = within @ w
+            if trusted is not None:
+                counts = within[:, trusted[own]].sum(axis=1)
+                fitted[counts < counts[0] - 1] = -np.inf
             steps[level] = tries[np.argmax(fitted - LEAST_ROWS * (np.abs(effect + tries) > usual))]
             resid[own] -= steps[level]
         change = self.moves @ steps

@@ -17,11 +17,11 @@ from robustpen.fitting.high_breakdown.concentrating import TrimmedObjective, dis
 from robustpen.fitting.high_breakdown.levels import LEAST_ROWS
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
-from robustpen.fitting.high_breakdown.start.cores import cores
+from robustpen.fitting.high_breakdown.start.cores import cores, ordinary_in_x
 from robustpen.fitting.high_breakdown.start.rival_subsets import (
     REJECTED_SCALES,
+    Rivals,
     Verdict,
-    choose,
     disputed,
 )
 from robustpen.fitting.high_breakdown.start.subset_fits import (
@@ -89,9 +89,7 @@ class StartSearch:
     @cached_property
     def scale(self) -> float:
         """The residual scale; 0 for a perfect fit."""
-        best = self._verdict.best
-        # A lasso's leverages are too rough to take out of its residuals.
-        scale = self._table.scale(np.abs(best.resid) / (best.spread if self._by_ridge else 1))
+        scale = self._verdict.best.scale
         return scale if scale > self._table.least_scale else 0.0
 
     def lasso(self) -> SubsetFit:
@@ -129,12 +127,15 @@ class StartSearch:
             model = Ridge(table, Z, columns, units[columns], centres[columns])
         else:
             model = self._lasso
-        firsts = [model.concentrated(core) for core in cores(table)]
+        ordinary = ordinary_in_x(table)
+        firsts = [model.concentrated(core) for core in cores(table, ordinary)]
         # Its random starts can find wrong rows that stand out in no column.
         alphas = np.array([_OFFERED_AT * path.search_top(path.first_guess)])
         [point] = path.walk(alphas, [CAREFUL if len(table.y) <= _FEW_ROWS else ROUGH])
         offered = table.apart(path.few.engine.trimmed(point) > 0)
-        return choose(table, model, [*firsts, model.fit(offered)])
+        return Rivals(table, model, ordinary.mean(axis=0) > 0.5).choose(
+            [*firsts, model.fit(offered)]
+        )
 
     @cached_property
     def _lasso(self) -> ValidatedLasso:
@@ -150,7 +151,7 @@ class StartSearch:
             agreed = np.isin(rows, self._table.rows[fit.within(TRIM_SCALES)])
             unseen = agreed @ sample.levels.members <= LEAST_ROWS
             limits, weights = TRIM_SCALES * fit.scale / roots, sample.relative_weights
-            point, resid = sample.levels.restored(point, resid, limits, weights, unseen)
+            point, resid = sample.levels.restored(point, resid, limits, weights, free=unseen)
         distances[rows] = np.abs(resid) * roots
         return point, distances
 
@@ -167,11 +168,10 @@ class StartSearch:
         sample, levels = self._sample, self._sample.levels
         effects = point.dense(sample.X.shape[1]).slopes * sample.scaling.units
         signs = np.sign(effects) * (np.abs(effects) > TRIM_SCALES * scale / 2)
-        sizes = np.abs(np.append(0.0, sample.scales * sample.penalty_factor * signs) @ levels.moves)
-        mass, factors = sample.relative_weights @ levels.members, levels.factors[levels.columns]
-        # The levels that need no effect of their own hold the baseline in place too.
-        helping = mass * (signs[levels.columns] == 0) * ~levels.is_baseline
-        mass += np.bincount(factors, helping)[factors] * levels.is_baseline
+        signs, sizes = np.append(0.0, signs), np.append(0.0, sample.scales * sample.penalty_factor)
+        # A baseline bears the pull of its factor's dummies, less what those at zero can take.
+        sizes = np.abs(sizes * signs @ levels.moves) - sizes * (signs == 0) @ abs(levels.moves)
+        mass = sample.relative_weights @ levels.members
         some = (sizes > 0) & (mass > LEAST_ROWS)
         least = np.min(mass[some] / sizes[some], initial=np.inf)
         return float(_MOST_SHRINKAGE * scale * least / len(sample.used))

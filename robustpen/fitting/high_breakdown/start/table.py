@@ -43,7 +43,7 @@ class StartTable:
         reach = _FARTHEST_RESPONSE * self.y_scale
         self.y = y.clip(self.y_centre - reach, self.y_centre + reach)
         self.far_in_y = distances > _FAR_RESPONSE * self.y_scale
-        self.clumped = self.room < _CLUMP_RADIUS * np.median(self.room)
+        self.clumped = _in_clumps(self.continuous)
         #: What each row's own weight is multiplied by; and the product, about 1 for a usual row.
         self.discounts = np.where(
             self.clumped, _CLUMP_ROWS / max(self.clumped.sum(), _CLUMP_ROWS), 1
@@ -56,7 +56,7 @@ class StartTable:
 
     def scale(self, distances: np.ndarray) -> float:
         """Return the robust scale of absolute residuals."""
-        weights = self.weights if np.ptp(self.weights) else None
+        weights = self.sample.weights_of(self.rows)
         return trimmed_scale(self.sample, self.y, weights, distances, self.trim)
 
     def standardized(self, columns: np.ndarray) -> np.ndarray:
@@ -77,14 +77,15 @@ class StartTable:
         Z = self.standardized(columns)
         return Z[:, np.ptp(Z, axis=0) > 0]
 
-    @cached_property
-    def room(self) -> np.ndarray:
-        """How far each row must look for as many rows as make a clump."""
-        Z, n = self.continuous, len(self.rows)
-        Z = Z / Z.std(axis=0)
-        some = np.random.default_rng(0).permutation(n)[:_LANDMARKS]
-        lengths = np.einsum("ij,ij->i", Z, Z)
-        squares = lengths[some] - 2 * Z @ Z[some].T
-        k = min(max(int(_CLUMP_SHARE * len(some)), _LEAST_CLUMP), len(some)) - 1
-        squares = np.partition(squares, k, axis=1)[:, k] + lengths
-        return np.sqrt(np.where(squares > 1e-12 * lengths, squares, 0.0))
+
+def _in_clumps(Z: np.ndarray) -> np.ndarray:
+    """Mark the rows that have far more near neighbours than is usual, and those neighbours."""
+    Z, some = Z / Z.std(axis=0), np.random.default_rng(0).permutation(len(Z))[:_LANDMARKS]
+    lengths = np.einsum("ij,ij->i", Z, Z)
+    # The factor takes off more than rounding can have added, so equal rows are at no distance.
+    squares = np.maximum((1 - 1e-12) * (lengths[:, None] + lengths[some]) - 2 * Z @ Z[some].T, 0)
+    k = min(max(int(_CLUMP_SHARE * len(some)), _LEAST_CLUMP), len(some)) - 1
+    room = np.partition(squares, k, axis=1)[:, k]
+    limit = _CLUMP_RADIUS**2 * np.median(room)
+    clumped = (room < limit) | (squares[:, room[some] < limit] < limit).any(axis=1)
+    return clumped if 2 * clumped.sum() < len(Z) else room < limit
