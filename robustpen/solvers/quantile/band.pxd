@@ -50,10 +50,15 @@ cdef class Band:
     cdef int set_side(self, int place, double side, double* products) except -1 nogil
     # Follow the pending move, and find the rows outside `inner` that it has taken across the fit.
     cdef void catch_up(self, Band inner) noexcept nogil
+    # out += the Gram matrix, with each row weighted by the density at the fit that it stands for.
+    cdef void add_hessian(self, double* out) noexcept nogil
     # How far the fit has moved, in radii: 1 at first.
     cdef double strain(self) noexcept nogil
     # Go along `speed` until `slope` turns, over the rows and the `extra` places after them. Returns
     # the place where it does, or -1, and finds those passed. `step` holds a guess, then the step.
-    cdef int search(self, int extra, double slope, double tiny, double* step) noexcept nogil
+    # It may stop at the guess; then too it returns -1.
+    cdef int search(
+        self, int extra, double slope, double tiny, double* step, bint stops_there
+    ) noexcept nogil
     cdef double jumps(self, int first, int last) noexcept nogil
     cdef int partition(self, int first, int last) noexcept nogil

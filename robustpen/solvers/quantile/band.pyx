@@ -22,6 +22,10 @@ cdef enum:
     FARTHER = 4
     LOOKS = 4
 
+# A row that crossed the fit unseen, and went on for this many radii, moves more than its length
+# foretells. From then on it counts as nearer, by this factor.
+cdef double OVERSHOOT = 0.5
+cdef double NEARER = 0.25
 # Multiples of this spread evenly over the rows, whatever period their order has.
 cdef double GOLDEN_RATIO = 0.6180339887498949
 
@@ -193,9 +197,33 @@ cdef class Band:
             if side[i] * residual[i] < 0:
                 found[count] = i
                 count += 1
+        for b in range(count):
+            i = found[b]
+            if fabs(residual[i]) * self.reach[i] > OVERSHOOT * inner.radius:
+                self.reach[i] *= NEARER
         for b in range(inner.size):
-            residual[inner.places[b]], self.side[inner.places[b]] = inner.residual[b], inner.side[b]
+            i = inner.places[b]
+            residual[i], self.side[i], self.reach[i] = (
+                inner.residual[b], inner.side[b], inner.reach[b]
+            )
         self.count, self.is_behind = count, False
+
+    cdef void add_hessian(self, double* out) noexcept nogil:
+        cdef double weighted[3 * GATHERED]
+        cdef int a, b, count, height, top = 0, q = self.loaded.size
+        cdef double* weights = &self.times[0]
+        for b in range(self.size):
+            weights[b] = self.jump[b] * self.reach[b] / (2 * self.radius)
+        while top < self.size:
+            height = min(<int>GATHERED, self.size - top)
+            for a in range(0, q, 3):
+                count = min(3, q - a)
+                for b in range(count):
+                    vec.scale(height, 1, self.column(a + b) + top, weighted + GATHERED * b)
+                    vec.standardise(height, weighted + GATHERED * b, weights + top, 0, 1)
+                vec.cross(height, q, self.column(0) + top, self.ld, count, weighted, GATHERED,
+                          out + <Py_ssize_t>q * a)
+            top += height
 
     cdef double strain(self) noexcept nogil:
         if self.is_whole:
@@ -204,12 +232,15 @@ cdef class Band:
         return vec.max_change(self.size, &self.residual[0], &self.speed[0],
                               &self.reach[0]) / self.radius
 
-    cdef int search(self, int extra, double slope, double tiny, double* step) noexcept nogil:
+    cdef int search(
+        self, int extra, double slope, double tiny, double* step, bint stops_there
+    ) noexcept nogil:
         cdef int size = self.size + extra
         cdef double jumps, least = vec.breakpoints(size, &self.residual[0], &self.side[0],
                                                    &self.speed[0], 1, tiny, &self.times[0])
-        cdef double limit = max(step[0], least)
+        cdef double limit = step[0] if stops_there else max(step[0], least)
         cdef int b, look, middle, first = 0, last = 0
+        self.count = 0
         if not least < INFINITY:
             return -1
         for look in range(LOOKS + 1):
@@ -217,6 +248,9 @@ cdef class Band:
                                     &self.found[0])
             if slope + self.jumps(0, last) >= 0:
                 break
+            if stops_there:
+                self.count = last
+                return -1
             limit *= FARTHER
         else:
             return -1

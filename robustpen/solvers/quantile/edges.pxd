@@ -30,12 +30,16 @@ cdef class Edges:
     cdef double[::1] values
     cdef Entries direction
     cdef double length
+    # A recent step along an edge, over the edge's gain for each unit of squared length.
+    cdef double softness
     cdef double[::1] image, vectors, dots
 
     cdef double* edge(self, int c) noexcept nogil
     cdef double* gram(self, int a) noexcept nogil
     # Forget the vertex: the point's columns alone are loaded, each with a free edge.
     cdef int release(self, Entries point) except -1 nogil
+    # The same for a point by position, but the other columns stay loaded.
+    cdef void loosen(self, const double* point) noexcept nogil
     # Take out the nonbasic columns whose price is below `share` of their bound.
     cdef void unload(self, double share) noexcept nogil
     # Take in the columns that were added to `loaded`. `h` weights the rows, perhaps in a new way.
@@ -51,8 +55,10 @@ cdef class Edges:
     cdef double gain(self, int c) noexcept nogil
     # The steepest edge with a gain above `tol`; failing that a free one, or -1.
     cdef int steepest(self, double tol) noexcept nogil
-    # Set `direction`; and return the squared length in the metric, with its `image` there.
+    # Set `direction` to an edge, or to any change by position. Return its squared length in the
+    # metric, and set its `image` there.
     cdef void follow(self, int c, double sign) noexcept nogil
+    cdef void aim(self, const double* change) noexcept nogil
     cdef double measure(self) noexcept nogil
     # Edge c, last followed, ended `step` away at a basic `slot`; or at the `row` with `entries`.
     cdef void exchange(

@@ -29,7 +29,7 @@ cdef double MOST_SHRINK = 1e-6
 cdef class Edges:
     def __init__(self, Objective objective, ColumnSet loaded, position):
         self.objective, self.loaded, self.position = objective, loaded, position
-        self.p = objective.p
+        self.p, self.softness = objective.p, objective.y_scale
         self.basic, self.variable, self.which = ints(self.p), ints(self.p), ints(self.p)
         self.value, self.side, self.price, self.lower, self.upper, self.square = [
             scratch(self.p) for _ in range(6)
@@ -69,6 +69,21 @@ cdef class Edges:
             self.edge(a)[a] = 1
             self.loaded.add(point.which[a])
         return 0
+
+    cdef void loosen(self, const double* point) noexcept nogil:
+        cdef int a, slot = 0
+        self.size = 0
+        for a in range(self.width):
+            self.size += point[a] != 0
+        for a in range(self.width):
+            memset(self.edge(a), 0, self.size * sizeof(double))
+            self.variable[a], self.square[a] = self.loaded.items[a], self.gram(a)[a] + RIDGE
+            if point[a] != 0:
+                self.basic[slot], self.value[slot] = self.variable[a], point[a]
+                self.side[slot] = 1 if point[a] > 0 else -1
+                self.variable[a], self.edge(a)[slot] = FREE, 1
+                slot += 1
+            self.set_bounds(a)
 
     cdef void unload(self, double share) noexcept nogil:
         cdef int a, b, c, j, kept = 0
@@ -176,6 +191,13 @@ cdef class Edges:
             count += fabs(edge[a]) > noise
         self.which[count], self.values[count] = j, sign
         self.direction = Entries(count + is_column, &self.which[0], &self.values[0])
+
+    cdef void aim(self, const double* change) noexcept nogil:
+        cdef int a, count = 0
+        for a in range(self.width):
+            self.which[count], self.values[count] = self.loaded.items[a], change[a]
+            count += change[a] != 0
+        self.direction = Entries(count, &self.which[0], &self.values[0])
 
     cdef double measure(self) noexcept nogil:
         cdef const double* batch[BATCH]

@@ -14,6 +14,7 @@ from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.penalty cimport Entries
 from robustpen.solvers.core.solver cimport Solver
 from robustpen.solvers.newton.huber_newton cimport HuberNewton
+from robustpen.solvers.quantile.kept_gram cimport KeptGram
 
 import numpy as np
 
@@ -29,6 +30,8 @@ cdef double NARROWEST = 1e-10
 # A narrow width converges in fewer rounds, but each takes more Newton steps. So it narrows by this
 # factor only while a round gains under GOOD_ROUND, and goes back two steps at each alpha.
 cdef double NARROWING = 5.0
+cdef double REOPENING = 25.0
+cdef double FIRST_ROUNDS = 2
 cdef double GOOD_ROUND = 100.0
 # The rounds aim this far inside the certificate's tolerance.
 cdef double SAFETY = 1e-3
@@ -60,6 +63,8 @@ cdef class Lagrangian(Solver):
         self.inner = Objective(self.columns, objective.usable, y, HuberRows(lo, hi), self.penalty,
                                objective.y_scale)
         self.newton = HuberNewton(self.inner)
+        self.newton.system = KeptGram(self.inner, self.newton.support, self.newton.h,
+                                      self.newton.groups)
         self.coef, self.support = self.newton.coef, self.newton.support
         self.newton.working = self.working
         self.residual, self.sizes, self.remnants = scratch(self.n), scratch(self.p), ints(self.p)
@@ -72,7 +77,7 @@ cdef class Lagrangian(Solver):
         cdef double gap, last = 1, safety = GROUP_SAFETY if self.penalty.has_groups else SAFETY
         cdef bint rough
         cdef int rounds
-        self.width = min(NARROWING * NARROWING * self.width, WIDEST * self.objective.y_scale)
+        self.width = min(REOPENING * self.width, WIDEST * self.objective.y_scale)
         for rounds in range(ROUNDS):
             # With groups each digit of a subproblem costs a step, and only the last needs them all.
             rough = self.penalty.has_groups and last > NEARLY * self.tol and rounds < ROUNDS // 2
@@ -84,7 +89,7 @@ cdef class Lagrangian(Solver):
                 and (self.clear_remnants() or gap <= SAFETY * SAFETY * self.tol)
             ):
                 break
-            if (gap > last / GOOD_ROUND or rounds < 2) and not (rough and gap <= safety * self.tol):
+            if (gap > last / GOOD_ROUND or rounds < FIRST_ROUNDS) and not (rough and gap <= safety * self.tol):
                 self.width = max(self.width / NARROWING, NARROWEST * self.objective.y_scale)
             last = gap
         return 0

@@ -43,6 +43,8 @@ cdef class NestedBands:
     cdef int adapt(self, double steepness, int held) except -1 nogil
     # Take the step that the innermost band has found, if that band can vouch for it.
     cdef int move(self, Band inner, Entries direction, double step) except -1 nogil
+    # Note that the innermost band has changed.
+    cdef int touch(self) noexcept nogil
     # Give up the innermost band, which could not hold a step.
     cdef int retreat(self) except -1 nogil
     # Bring all bands up to date; False if some row outside the innermost one had changed side.

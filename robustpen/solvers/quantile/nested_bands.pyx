@@ -131,13 +131,19 @@ cdef class NestedBands:
         vec.axpy(size, -1, change, &inner.residual[0])
         for depth in range(self.depth):
             pending = &(<Band>self.bands[depth]).pending[0]
-            (<Band>self.bands[depth]).is_behind = True
             for a in range(direction.size):
                 pending[self.position[direction.which[a]]] += step * direction.values[a]
+        self.touch()
         self.steps += 1
         self.spare *= SPARE_DECAY
         self.objective.tick(<double>size * (direction.size + 10) + self.loaded.size**2)
         return True
+
+    cdef int touch(self) noexcept nogil:
+        cdef int depth
+        for depth in range(self.depth):
+            (<Band>self.bands[depth]).is_behind = True
+        return 0
 
     cdef int retreat(self) except -1 nogil:
         if self.steps - self.born[self.depth] < SHORT_LIFE:

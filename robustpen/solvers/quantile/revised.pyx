@@ -10,6 +10,7 @@ from libc.string cimport memcpy, memset
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.penalty cimport Entries
 from robustpen.solvers.linalg.kernels cimport heap_pop, heapify, ints, scratch, vec
+from robustpen.solvers.quantile.approach cimport Approach
 from robustpen.solvers.quantile.band cimport Band
 from robustpen.solvers.quantile.edges cimport FREE, Edges
 from robustpen.solvers.quantile.nested_bands cimport NestedBands
@@ -30,6 +31,9 @@ cdef enum Outcome:
 
 # With fewer rows for each basic column no band is much narrower than all, and a tableau is faster.
 cdef double ROWS_PER_BASIC = 8
+# Newton steps come first if a pivot would cross this many rows for each basic column, and more.
+cdef double FAR_ROWS = 1
+cdef double FAR_MORE = 30
 # Pivoting on less than this share of an edge's length would lose most digits.
 cdef double LEAST_PIVOT = 1e-11
 # An edge with no usable pivot is unbounded only if it falls a hundred times faster than that.
@@ -43,10 +47,9 @@ cdef double FIRST_LOOK = 1.5
 cdef class RevisedSimplex(PerturbedSimplex):
     cdef NestedBands bands
     cdef Edges edges
+    cdef Approach approach
     # The solver that has taken over, if any.
     cdef Simplex successor
-    # The length of the last step over its steepness.
-    cdef double softness
     # One row in so many is in the sample that measures the edges.
     cdef int stride
     cdef double[::1] values, keys
@@ -56,6 +59,7 @@ cdef class RevisedSimplex(PerturbedSimplex):
         PerturbedSimplex.__init__(self, objective)
         self.bands = NestedBands(objective)
         self.edges = Edges(objective, self.bands.loaded, self.bands.position)
+        self.approach = Approach(self.bands, self.edges)
         self.values, self.keys, self.listed = scratch(self.p), scratch(self.p), ints(self.p)
 
     cdef int restart(self) except -1 nogil:
@@ -175,6 +179,11 @@ cdef class RevisedSimplex(PerturbedSimplex):
         cdef int c
         for c in range(self.edges.width):
             self.edges.set_bounds(c)
+        self.edges.reprice(&self.bands.products[0])
+        c = self.edges.steepest(self.price_tol)
+        # Each row that a step crosses takes about 1 / n off its slope.
+        if c >= 0 and self.bands.n_fitted * self.steepness(c) > FAR_ROWS * self.edges.size + FAR_MORE:
+            self.approach.run()
         while True:
             if not is_priced:
                 self.edges.reprice(&self.bands.products[0])
@@ -183,21 +192,24 @@ cdef class RevisedSimplex(PerturbedSimplex):
                 is_priced = self.bands.verify()
                 if is_priced:
                     return outcome != UNBOUNDED
-            elif self.bands.adapt(self.edges.gain(c) / sqrt(self.edges.square[c]), self.edges.size):
+            elif self.bands.adapt(self.steepness(c), self.edges.size):
                 is_priced = False
             else:
                 outcome = <Outcome>self.pivot(<Band>self.bands.inner, c)
                 is_priced = outcome != REFUSED
 
+    cdef double steepness(self, int c) noexcept nogil:
+        return self.edges.gain(c) / sqrt(self.edges.square[c])
+
     cdef int pivot(self, Band band, int c) except -1 nogil:
         """Take one long step along an edge."""
         cdef double gain = self.edges.gain(c), square = self.edges.square[c]
-        cdef double sign = self.downhill(c), step = FIRST_LOOK * self.softness * gain / square
+        cdef double sign = self.downhill(c), step = FIRST_LOOK * self.edges.softness * gain / square
         cdef int a, left = -1, passed = 0, size = band.size
         self.edges.follow(c, sign)
         self.lay_out_line(band, c, sign)
         cdef int place = band.search(self.edges.size, self.price_tol / 2 - gain,
-                                     LEAST_PIVOT * self.edges.length, &step)
+                                     LEAST_PIVOT * self.edges.length, &step, False)
         if place < 0 and not self.bands.depth:
             if gain > REAL_SLOPE * self.edges.length or self.edges.variable[c] == FREE:
                 return UNBOUNDED
@@ -211,7 +223,7 @@ cdef class RevisedSimplex(PerturbedSimplex):
             return REFUSED
         self.iterations += 1
         if gain > self.price_tol:
-            self.softness += (step * square / gain - self.softness) / 4
+            self.edges.softness += (step * square / gain - self.edges.softness) / 4
         for a in range(band.count):
             if band.found[a] >= size:
                 self.edges.side[band.found[a] - size] *= -1
