@@ -136,7 +136,8 @@ def null_fit(problem: StandardizedProblem, loss: Loss, l1: np.ndarray) -> NullFi
     top = (ratios if grouping is None else grouping.lengths(SparseRows.of(ratios))).max()
     null = NullFit(fit.coef, fit.scores, float(top))
     # With groups, ties may leave the top a little high: only the simplex method finds the least.
-    if loss.smooth or top == 0 or grouping is not None:
+    # A fold sets no grid, so it has no use for the least.
+    if loss.smooth or top == 0 or grouping is not None or problem.fitted is not None:
         return null
     key = ("tied", loss, l1.tobytes())
     if key not in problem.cache:

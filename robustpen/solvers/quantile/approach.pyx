@@ -115,7 +115,8 @@ cdef class Approach:
         # The penalty is convex, so its change over the whole step bounds its slope.
         for a in range(q):
             b, move = self.point[a], self.change[a]
-            descent += self.bands.products[a] * move + b * self.edges.cost(loaded[a], copysign(1, b))
+            descent += self.bands.products[a] * move
+            descent += b * self.edges.cost(loaded[a], copysign(1, b))
             descent -= (b + move) * self.edges.cost(loaded[a], copysign(1, b + move))
         return descent if descent > 0 else 0
 

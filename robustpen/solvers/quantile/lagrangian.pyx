@@ -30,8 +30,6 @@ cdef double NARROWEST = 1e-10
 # A narrow width converges in fewer rounds, but each takes more Newton steps. So it narrows by this
 # factor only while a round gains under GOOD_ROUND, and goes back two steps at each alpha.
 cdef double NARROWING = 5.0
-cdef double REOPENING = 25.0
-cdef double FIRST_ROUNDS = 2
 cdef double GOOD_ROUND = 100.0
 # The rounds aim this far inside the certificate's tolerance.
 cdef double SAFETY = 1e-3
@@ -77,7 +75,7 @@ cdef class Lagrangian(Solver):
         cdef double gap, last = 1, safety = GROUP_SAFETY if self.penalty.has_groups else SAFETY
         cdef bint rough
         cdef int rounds
-        self.width = min(REOPENING * self.width, WIDEST * self.objective.y_scale)
+        self.width = min(NARROWING * NARROWING * self.width, WIDEST * self.objective.y_scale)
         for rounds in range(ROUNDS):
             # With groups each digit of a subproblem costs a step, and only the last needs them all.
             rough = self.penalty.has_groups and last > NEARLY * self.tol and rounds < ROUNDS // 2
@@ -89,7 +87,7 @@ cdef class Lagrangian(Solver):
                 and (self.clear_remnants() or gap <= SAFETY * SAFETY * self.tol)
             ):
                 break
-            if (gap > last / GOOD_ROUND or rounds < FIRST_ROUNDS) and not (rough and gap <= safety * self.tol):
+            if (gap > last / GOOD_ROUND or rounds < 2) and not (rough and gap <= safety * self.tol):
                 self.width = max(self.width / NARROWING, NARROWEST * self.objective.y_scale)
             last = gap
         return 0

@@ -182,7 +182,9 @@ cdef class RevisedSimplex(PerturbedSimplex):
         self.edges.reprice(&self.bands.products[0])
         c = self.edges.steepest(self.price_tol)
         # Each row that a step crosses takes about 1 / n off its slope.
-        if c >= 0 and self.bands.n_fitted * self.steepness(c) > FAR_ROWS * self.edges.size + FAR_MORE:
+        if c >= 0 and (
+            self.bands.n_fitted * self.steepness(c) > FAR_ROWS * self.edges.size + FAR_MORE
+        ):
             self.approach.run()
         while True:
             if not is_priced:
