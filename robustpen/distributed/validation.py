@@ -14,7 +14,7 @@ from robustpen.distributed.solvers.pathwise import request_for
 from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal, Request, as_solutions
 from robustpen.distributed.solvers.scoring import scores_of
-from robustpen.losses import Loss, Squared
+from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
 from robustpen.selection.alpha_search import Segment
@@ -24,6 +24,7 @@ from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
+from robustpen.selection.tall_folds import shares_passes
 from robustpen.solvers import SizeLimit
 
 # A search that has gone past its planned end often goes on, so this many segments are solved.
@@ -62,7 +63,9 @@ class BlockValidator(CrossValidator):
         return validator
 
     def _strides(self, estimator: Estimator) -> bool:
-        return estimator.loss != Squared()
+        return super()._strides(estimator) or shares_passes(
+            estimator.loss, self.sample.X.shape[1] + 1
+        )
 
     def _advance(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float

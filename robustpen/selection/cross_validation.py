@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.caching import cached_property
-from robustpen.losses import Squared
 from robustpen.parallel.runner import Runner
 from robustpen.selection.alpha_search import COARSE_FLAT, FLAT, AlphaSearch, Progress, Segment
 from robustpen.selection.convergence import Unconverged, count_unconverged
@@ -110,7 +109,7 @@ class CrossValidator:
             with suppress(Stalled):
                 search = self._tall.search(estimator, grid)
                 walk = self._tall.walker(self._runner, stage, _share(paths))
-                found = self._searched(paths, search, walk, coarse=estimator.loss != Squared())
+                found = self._searched(paths, search, walk, coarse=True)
                 if estimator.loss.convex or self._tall.has_room_above(found.curve, found.by_fold):
                     return found
         walk = partial(self._walk, max_features=grid.max_features, stage=stage)

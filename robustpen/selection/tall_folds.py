@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from robustpen.losses import Squared
+from robustpen.losses import Loss, Squared
 from robustpen.parallel.runner import Runner
 from robustpen.selection.alpha_search import AlphaSearch, Segment
 from robustpen.selection.curve import CVCurve
@@ -38,6 +38,13 @@ _MOST_CONVEX_ENTRIES = 150
 _SAFE_SHRINKAGE = 0.03
 #: A response this many scales out would take too many digits from a sum of losses.
 _FARTHEST = 1e6
+
+
+def shares_passes(loss: Loss, entries: float) -> bool:
+    """Return whether that pays for a smooth loss, on rows of this many entries."""
+    if loss == Squared():
+        return entries <= _MOST_COLUMNS
+    return entries <= (_MOST_CONVEX_ENTRIES if loss.convex else _MOST_ENTRIES)
 
 
 class TallFolds:
@@ -85,12 +92,12 @@ class TallFolds:
             return False
         if grid.max_features is not None or (grid.alphas is not None and not grid.alphas.all()):
             return False
-        if loss == Squared():
-            return self.is_partition
-        ours = grid.alphas is None and grid.alpha_min_ratio is None
-        ours = ours and (grid.n_alphas is None or grid.rule is not None)
+        # The grid of a redescending loss is cut, so it must be one of our own.
+        given = grid.alphas is not None or grid.alpha_min_ratio is not None
+        if not loss.convex and (given or (grid.n_alphas is not None and grid.rule is None)):
+            return False
         entries = columns.p * columns.column_cost / columns.n
-        return entries <= _MOST_CONVEX_ENTRIES if loss.convex else ours and entries <= _MOST_ENTRIES
+        return shares_passes(loss, entries) and (self.is_partition or loss != Squared())
 
     def search(self, estimator: Estimator, grid: GridOptions) -> AlphaSearch:
         """Return the search; for a redescending loss, from where its basin is certain."""

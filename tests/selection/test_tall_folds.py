@@ -55,7 +55,7 @@ def violations(path, X, y, psi, weights=None):
 
 
 @pytest.mark.parametrize("data", [DENSE, DUMMIES], ids=["dense", "dummies"])
-@pytest.mark.parametrize("loss", ["squared", "huber", "tukey", "mm", norms.Hampel()], ids=str)
+@pytest.mark.parametrize("loss", ["squared", "huber", "tukey", "student", norms.Hampel()], ids=str)
 def test_every_fit_of_the_path_is_stationary_on_all_rows(data, loss, steps):
     X, y = data
     res = rp.RobustLasso(y, X, loss=loss, weights=WEIGHTS).fit()
@@ -63,6 +63,16 @@ def test_every_fit_of_the_path_is_stationary_on_all_rows(data, loss, steps):
     assert violations(res.path, X, y, res.loss.psi, WEIGHTS).max() < 2e-6
     alone = rp.RobustLasso(y, X, loss=res.loss, weights=WEIGHTS).fit(res.alpha)
     assert_allclose(res.objective, alone.objective, rtol=1e-9 if res.dual_gap >= 0 else 1e-3)
+
+
+def test_mm_stays_in_the_basin_of_its_start(steps):
+    X, y = DENSE[0].copy(), DENSE[1].copy()
+    X[-N // 10 :, 3] += 15
+    model = rp.MMLasso(y, X, weights=WEIGHTS + 1)
+    res = model.fit()
+    assert res.alpha in steps and len(res.cv) < 25 and res.converged
+    assert_allclose(res.objective, model.fit(res.alpha).objective, rtol=1e-3)
+    assert_allclose(res.params["x4"], rp.HuberLasso(*DENSE[::-1]).fit().params["x4"], atol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -218,8 +218,15 @@ def tiles(
         run, tile = slice(start, start + height), buffer[: count - start]
         taken = run if rows is None or count == blocks[0].shape[0] else rows[run]
         for block, span in zip(blocks, spans, strict=True):
-            tile[:, span] = block[taken].toarray() if is_sparse(block) else block[taken]
+            if len(blocks) == 1 and isinstance(taken, np.ndarray) and _is_plain(block):
+                block.take(taken, axis=0, out=tile, mode="clip")  # "raise" would copy them twice.
+            else:
+                tile[:, span] = block[taken].toarray() if is_sparse(block) else block[taken]
         yield run, tile
+
+
+def _is_plain(block: Any) -> bool:
+    return type(block) is np.ndarray and block.dtype == float and block.flags.c_contiguous
 
 
 def _times(block: Any, slopes: np.ndarray) -> np.ndarray:

@@ -30,6 +30,8 @@ _OUTLIER_KEYS = 1e280
 # Each setback multiplies a fit's sample by this, at most so many times.
 _ESCALATION = 2
 _MOST_SETBACKS = 10
+# With no eigenvalue under this, the length of a row is about its leverage.
+_NEARLY_ORTHOGONAL = 0.15
 # The workers send this many times the rows that are expected to be kept.
 _SPARE_ROWS = 3.0
 # The samples of one pass take `client_memory` in all, or this many bytes if that is more. They
@@ -145,12 +147,16 @@ class PassPlan:
             (_OUTLIER_KEYS if self.is_huber else iterate.key_limit(_SPARE_ROWS * near), math.inf)
             for iterate, (near, _) in zip(iterates, sizes, strict=True)
         ]
-        lower = np.linalg.cholesky(metric)
+        # Whitening is the dearest part of a pass. Huber's steps need it only once in trouble.
+        easy = self.is_huber and not any(iterate.setbacks for iterate in iterates)
+        whitener = None
+        if not easy and np.linalg.eigvalsh(metric)[0] < _NEARLY_ORTHOGONAL:
+            whitener = solve_triangular(np.linalg.cholesky(metric), np.eye(m), lower=True).T
         return Probe(
             units=problem.units,
             n_rows=problem.n,
             columns=columns,
-            whitener=solve_triangular(lower, np.eye(m), lower=True).T / math.sqrt(m),
+            whitener=whitener,
             is_huber=self.is_huber,
             bounds=self.goal.loss._bounds,
             clip_distance=CLIP_SCALES * problem.y_unit,

@@ -139,7 +139,14 @@ class _Path:
 
     def _first(self, alpha: float, starts: _Starts) -> Iterate:
         problem, (point, scale) = self.problem, starts.at(self.problem, alpha)
-        given = self.request.start
+        given, known = self.request.start, self.request.known
+        above = min((each for each in known if each > alpha), default=None)
+        below = max((each for each in known if each < alpha), default=None)
+        if above is not None and below is not None:
+            # Between two fits to all rows, the path is nearly a straight line.
+            share = (alpha - below) / (above - below)
+            high, low = (problem.to_solver(*known[each][:3]) for each in (above, below))
+            point = SparsePoint.of(low + share * (high - low))
         if given is not None and alpha == self.request.alphas[0]:
             point = SparsePoint.of(problem.to_solver(given.intercept, given.columns, given.slopes))
         free = np.flatnonzero(problem.usable & (alpha * self.certificate.l1 == 0))

@@ -27,8 +27,9 @@ class Probe:
     units: Standardization
     n_rows: int
     columns: np.ndarray
-    #: Turns a row into one whose squared length is its leverage, about 1 for an ordinary row.
-    whitener: np.ndarray
+    #: Turns a row into one whose squared length is its leverage, times the number of rows.
+    #: None where the row's own length will do.
+    whitener: np.ndarray | None
     is_huber: bool
     bounds: tuple[float, float]
     clip_distance: float
@@ -99,8 +100,9 @@ def evaluate(probe: Probe, strip: Strip, counts: np.ndarray | None, *blocks: Any
     for run, tile in tiles(blocks, rows, height):
         whole = probe.units.apply(tile, standardised)
         z = _working(whole, probe.columns)
-        white = np.matmul(z, probe.whitener, out=whitened[: len(z)])
-        closeness[run] = 2 / (1 + probe.n_rows * w[run] * np.einsum("ij,ij->i", white, white))
+        white = z if probe.whitener is None else np.matmul(z, probe.whitener, whitened[: len(z)])
+        leverage = probe.n_rows / z.shape[1] * w[run] * np.einsum("ij,ij->i", white, white)
+        closeness[run] = 2 / (1 + leverage)
         scores, judged = (each[: len(probe.points) * len(z)].reshape(-1, len(z)) for each in fitted)
         np.matmul(probe.points, z.T, out=scores)
         judged = scores if probe.judged is None else np.matmul(probe.judged, z.T, out=judged)
