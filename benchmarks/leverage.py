@@ -91,6 +91,7 @@ def real_columns(options: argparse.Namespace) -> str:
     missing = [name for name in options.peers if not peers.version(peers.HIGH_BREAKDOWN[name])]
     others = [name for name in others if name not in missing]
     tables = [table for table in (*planted.KNOWN, *planted.FRESH) if table.available]
+    tables = [table for table in tables if not options.tables or table.name in options.tables]
     columns, rows = [planted.columns_of(table) for table in tables], []
     fresh = np.repeat([table in planted.FRESH for table in tables], options.real_draws)
     for scenario in planted.SCENARIOS:
@@ -167,6 +168,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--slow-draws", type=int, default=1, help="draws that the peers get too")
     parser.add_argument("--real-draws", type=int, default=10, help="for each real table")
+    parser.add_argument("--tables", nargs="+", help="only these real tables")
     parser.add_argument("--seed", type=int, default=0, help="of the first draw on a real table")
     parser.add_argument(
         "--peers", nargs="*", choices=list(peers.HIGH_BREAKDOWN), help="score these, or all: slow"

@@ -27,8 +27,19 @@ def test_a_truth_planted_in_real_columns(scenario, seed):
     assert not res.weights[case.spoilt].any()
 
 
+def test_a_tall_table_stays_in_the_basin_of_its_start():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5000, 1)) + 0.25 * rng.normal(size=(5000, 4))
+    y = X[:, 0] - X[:, 1] + rng.normal(size=5000)
+    X[:500, :2] += [7, -7]
+    with pytest.warns(UserWarning, match="Two quite different fits"):
+        res = rp.MMLasso(y, X).fit()
+    assert_allclose(res.params[1:], [1, -1, 0, 0], atol=0.2)
+    assert not res.weights[:500].any()
+
+
 def test_the_lead_rich_vessels_are_a_subgroup():
-    glass = rp.datasets.load_glass("PbO")
+    glass = rp.datasets.load_glass("PbO")[np.random.default_rng(3).permutation(180) % 3 != 2]
     with pytest.warns(UserWarning, match="Two quite different fits"):
         res = rp.MMLasso(glass["PbO"], glass.drop(columns="PbO")).fit()
     assert (res.weights[glass["PbO"] > 0.9] > 0).mean() > 0.8

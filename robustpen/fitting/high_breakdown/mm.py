@@ -24,11 +24,15 @@ from robustpen.scale import TRIM_SCALES
 from robustpen.selection.convergence import count_unconverged
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
+from robustpen.selection.grid_options import GridOptions
 from robustpen.solvers.solutions import Solutions
 
 # Shrinkage pushes good rows towards the cut-off, which shrinks further. A fit on 100 x 200 can
 # leave its basin that way at an alpha of 0.05 c, so a path begins at no more than this many c.
 _MOST_SHRINKAGE = 0.015
+# Where the best alpha leaves the basin, this many are tried within it, over at least this range.
+_ALPHAS_IN_BASIN = 30
+_LEAST_RANGE = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,7 @@ class TunedMM(TunedModel):
     """The way back to the training data from the results of the MM lasso."""
 
     estimator: MMEstimator
+    scale: float
 
     @cached_property
     def solved_on(self) -> RobustSample:
@@ -50,15 +55,46 @@ class TunedMM(TunedModel):
     def observe(self, solution: Solutions) -> Observed:
         sample, start = self._whole, self.estimator.start
         observed, kept = Observed.of(sample, solution), np.zeros(len(sample.y))
-        with np.errstate(over="ignore", invalid="ignore"):
-            distances = np.abs(observed.pearson())
+        distances = self._distances(solution)
         kept[sample.used] = distances[sample.used] < self.estimator.loss.width
-        # A penalty can shrink the fit towards rows that its start had rejected.
-        taken = start.rejected & (distances <= TRIM_SCALES * start.scale)
-        moved = 2 * taken.sum() > start.rejected.sum() and quite_different(taken[sample.used])
-        disputed = np.flatnonzero(taken) if moved else start.disputed
+        strayed = self._strayed(distances, start.agreed, start.rejected) & start.rejected
+        disputed = np.flatnonzero(strayed) if strayed.any() else start.disputed
         doubts = doubts_about(sample, kept == 0, disputed)
         return replace(observed, kept=kept, known_scale=start.scale, doubts=doubts)
+
+    def basin_top(self, path: Solutions, position: int) -> float | None:
+        """Return how high alpha may go in the start's basin; None if this fit of ``path`` is in it.
+
+        A penalty can shrink a fit towards rows that the start rejects, or away from a subgroup.
+        """
+        estimator, start = self.estimator, self.estimator.start
+        chosen = self._distances(path.take([position]))
+        if not self._strayed(chosen, start.agreed, start.rejected).any():
+            return None
+        # The descent itself may move some rows, so the others are held to where it ends.
+        problem, alphas = self.solved_on.problem, np.array([start.alpha])
+        first = self._distances(estimator.solve(problem, alphas))
+        sides = first <= TRIM_SCALES * self.scale, first >= estimator.loss.width
+        if not self._strayed(chosen, *sides).any():
+            return None
+        rising = estimator.solve(problem, np.append(path.alphas[path.alphas > start.alpha], alphas))
+        for k in reversed(range(len(rising) - 1)):
+            if self._strayed(self._distances(rising.take([k])), *sides).any():
+                return float(rising.alphas[k + 1])
+        return float(rising.alphas[0])
+
+    def _strayed(self, distances: np.ndarray, near: np.ndarray, far: np.ndarray) -> np.ndarray:
+        """Mark the rows that have changed sides, unless they are only a chance few."""
+        rows, width = self.sample.used, self.estimator.loss.width
+        taken = far & (distances <= min(TRIM_SCALES * self.scale, width))
+        lost = near & (distances >= width)
+        takes = 2 * taken[rows].sum() > far[rows].sum() and quite_different(taken[rows])
+        loses = quite_different(lost[rows]) or len(self._whole.levels.mostly(lost[rows])) > 0
+        return (taken & takes) | (lost & loses)
+
+    def _distances(self, solution: Solutions) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.abs(Observed.of(self.sample, solution).pearson())
 
     @cached_property
     def _whole(self) -> RobustSample:
@@ -103,6 +139,15 @@ class MMProcedure(HighBreakdownProcedure):
             score = _CappedError(score, tuned.estimator.loss.width)
         if call.first_stages is None:
             call.folds = _scored_folds(tuned.solved_on, call.splits, tuned.estimator.start.agreed)
+        found, grid = self._validated(call, tuned, score), call.options.grid
+        path, choice = found[1:]
+        if grid.alphas is not None or not (top := tuned.basin_top(path, choice.position)):
+            return found
+        end = min(path.alphas[-1], top / _LEAST_RANGE)
+        alphas = np.geomspace(top, end, grid.n_alphas or _ALPHAS_IN_BASIN)
+        call.options = replace(
+            call.options, grid=GridOptions(alphas, max_features=grid.max_features)
+        )
         return self._validated(call, tuned, score)
 
     def _started(self, call: Call, unpenalised: bool) -> TunedMM:
