@@ -39,10 +39,12 @@ def test_a_tall_table_stays_in_the_basin_of_its_start():
 
 
 def test_the_lead_rich_vessels_are_a_subgroup():
-    glass = rp.datasets.load_glass("PbO")[np.random.default_rng(3).permutation(180) % 3 != 2]
+    X, held = rp.datasets.load_glass("PbO"), np.random.default_rng(3).permutation(180) % 3 == 2
+    y = X.pop("PbO")
     with pytest.warns(UserWarning, match="Two quite different fits"):
-        res = rp.MMLasso(glass["PbO"], glass.drop(columns="PbO")).fit()
-    assert (res.weights[glass["PbO"] > 0.9] > 0).mean() > 0.8
+        fits = [model(y[~held], X[~held]).fit() for model in (rp.MMLasso, rp.HuberLasso)]
+    mm, huber = ((y[held] - res.predict(X[held])).abs().mean() for res in fits)
+    assert mm < 1.3 * huber
 
 
 @silent
