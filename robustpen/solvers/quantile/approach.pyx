@@ -22,7 +22,7 @@ cdef double HESSIAN_PASSES = 4
 cdef double GLOBAL_SHARE = 0.05
 # Coordinate descent on the model ends at a sweep with this share of the gain so far.
 cdef double MOST_SWEEPS = 300
-cdef double LAST_SWEEP = 1e-5
+cdef double LAST_SWEEP = 3e-3
 
 
 @cython.final

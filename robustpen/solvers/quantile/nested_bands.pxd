@@ -7,7 +7,7 @@ from robustpen.solvers.core.solver cimport ColumnSet
 from robustpen.solvers.quantile.band cimport Band
 
 cdef enum:
-    MOST_BANDS = 12  # each has at most a third of the rows of the last
+    MOST_BANDS = 12  # each has at most about a third of the rows of the last
 
 
 @cython.final
@@ -34,8 +34,9 @@ cdef class NestedBands:
 
     # Start at a point, with no row held on the fit. `load` must follow.
     cdef int restart(self, const double* y, Entries point) except -1 nogil
-    # Take in a change of the loaded columns; `scores` is n long, and overwritten.
-    cdef int load(self, double* scores) except -1 nogil
+    # Take in a change of the loaded columns, of which the first `known` were loaded before and
+    # keep their order. `scores` is n long, and overwritten.
+    cdef int load(self, int known, double* scores) except -1 nogil
     # The scores of all rows, with 0 for those on the fit. The outer bands must have caught up.
     cdef void write_scores(self, double* scores) noexcept nogil
     # Fit the innermost band to a step of this slope for each unit of length, with `held` rows on

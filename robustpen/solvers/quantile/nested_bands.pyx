@@ -14,16 +14,16 @@ from robustpen.solvers.linalg.kernels cimport doubles, ints, scratch, vec
 
 # A band has this many rows for each that a step should cross, so that it lasts for several; this
 # many for each row on the fit; and these few more.
-cdef double ROWS_PER_CROSSING = 14
+cdef double ROWS_PER_CROSSING = 7
 cdef double ROWS_PER_HELD = 3
 cdef double FEWEST_ROWS = 64
 # Its share of the band outside it. A wider one saves less than it costs to choose, and after a
 # narrower one the outer band would have to catch up too often.
-cdef double LARGEST_SHARE = 0.3
-cdef double LEAST_SHARE = 0.1
+cdef double LARGEST_SHARE = 0.2
+cdef double LEAST_SHARE = 0.06
 # It is left when some row has moved to this many radii from the fit, or when it has under this
 # share of the rows that a step calls for.
-cdef double MOST_STRAIN = 2.3
+cdef double MOST_STRAIN = 3
 cdef double TOO_NARROW = 0.25
 # After a band that lasted for fewer steps than this, the next has this many times its rows to
 # spare. They fall by this factor at each step.
@@ -72,26 +72,28 @@ cdef class NestedBands:
         self.whole.is_behind, self.spare = False, 0
         return 0
 
-    cdef int load(self, double* scores) except -1 nogil:
+    cdef int load(self, int known, double* scores) except -1 nogil:
         cdef double* reach = &self.whole.reach[0]
         cdef const double* jump = &self.whole.jump[0]
-        cdef int a, i, j, n = self.whole.size, known = self.measured.size
+        cdef int a, i, j, n = self.whole.size, measured = self.measured.size
         self.enter(0)
         self.whole.reserve(n)
         for a in range(self.loaded.size):
             j = self.loaded.items[a]
+            if a < known:
+                self.products[a] = self.products[self.position[j]]
             self.position[j] = a
             if self.measured.add(j):
                 vec.add_squares(n, self.objective.columns.column(j, scores), &self.squares[0])
                 self.objective.tick(n)
-        if self.measured.size > known:
+        if self.measured.size > measured:
             vec.inverse_roots(n, &self.squares[0], DBL_MIN, reach)
             for i in range(n):
                 if not jump[i] > 0:
                     reach[i] = INFINITY
         self.write_scores(scores)
-        self.objective.columns.multiply(&self.loaded.items[0], self.loaded.size, scores,
-                                        &self.products[0])
+        self.objective.columns.multiply(&self.loaded.items[known], self.loaded.size - known, scores,
+                                        &self.products[known])
         return 0
 
     cdef void write_scores(self, double* scores) noexcept nogil:

@@ -50,7 +50,7 @@ cdef class RevisedSimplex(PerturbedSimplex):
     cdef Approach approach
     # The solver that has taken over, if any.
     cdef Simplex successor
-    # One row in so many is in the sample that measures the edges.
+    # One row in so many is in the sample that measures the edges; 0 before the first load.
     cdef int stride
     cdef double[::1] values, keys
     cdef int[::1] listed
@@ -135,8 +135,9 @@ cdef class RevisedSimplex(PerturbedSimplex):
         cdef int a, j, count = 0, k = self.edges.size
         cdef int wanted = k + violators + SPARE_COLUMNS + k // BASIC_PER_SPARE
         cdef bint looks_ahead = self.objective.alpha > 0 and self.working.size < wanted
-        if self.edges.width + violators > wanted:
+        if self.stride and self.edges.width + violators > wanted:
             self.edges.unload(UNLOAD_BELOW)
+        cdef int known = self.edges.width if self.stride else 0
         for a in range(violators):
             self.bands.loaded.add(self.kkt_scan.found[a])
         wanted -= self.bands.loaded.size
@@ -157,7 +158,7 @@ cdef class RevisedSimplex(PerturbedSimplex):
         for a in range(min(wanted, count)):
             heap_pop(count - a, &self.keys[0], &self.listed[0])
             self.bands.loaded.add(self.listed[count - a - 1])
-        self.bands.load(&self.dual[0])
+        self.bands.load(known, &self.dual[0])
         return self.measure_edges()
 
     cdef int measure_edges(self) except -1 nogil:
