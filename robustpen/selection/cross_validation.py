@@ -105,7 +105,7 @@ class CrossValidator:
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
-        if self._tall is not None and self._tall.suits(estimator, grid):
+        if estimator.loss.smooth and self._tall is not None and self._tall.suits(estimator, grid):
             with suppress(Stalled):
                 search = self._tall.search(estimator, grid)
                 walk = self._tall.walker(self._runner, stage, _share(paths))
