@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 PYTEST := -m pytest -q -n auto --dist worksteal
 COMPILED := $(shell find robustpen -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
-SOURCES := LICENSE MANIFEST.in README.md pyproject.toml setup.py benchmarks datasets docs robustpen tests
+SOURCES := CITATION.cff LICENSE MANIFEST.in README.md pyproject.toml setup.py benchmarks datasets docs robustpen tests
 
 .PHONY: demo test lint docs benchmark sanitize test-oldest clean
 
