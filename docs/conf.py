@@ -1,5 +1,7 @@
 """Sphinx settings for the manual; `make docs` builds it."""
 
+import re
+
 from robustpen import __version__ as release  # noqa: F401
 
 project = "robustpen"
@@ -7,7 +9,7 @@ copyright = "the robustpen developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinxcontrib.bibtex"]
 bibtex_bibfiles = ["references.bib"]
 bibtex_default_style = "plain"
-bibtex_reference_style = "author_year"
+bibtex_cite_id = "{key}"
 myst_enable_extensions = ["dollarmath"]
 html_theme = "furo"
 html_title = "robustpen"
@@ -17,3 +19,17 @@ autodoc_typehints = "none"
 napoleon_use_ivar = True
 # Keeps a combined entry such as `a, b : type` as one entry.
 napoleon_use_param = False
+
+# A citation is a plain link, [Huber (1964)](references.bib#huber1964), so that it reads well in a
+# repository browser too. Here it is pointed at its entry in the bibliography.
+CITATION = re.compile(r"\[([^][]+)\]\(((?:\.\./)*)references\.bib#(\w+)\)")
+
+
+def link_citations(app, page, source):
+    source[0] = CITATION.sub(r'<a href="\2citing.html#\3">\1</a>', source[0])
+    if page == "citing":
+        source[0] += "\n```{bibliography}\n:all:\n```\n"
+
+
+def setup(app):
+    app.connect("source-read", link_citations)

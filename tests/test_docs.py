@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import robustpen as rp
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)(?!\w)")
@@ -48,3 +50,18 @@ def test_a_page_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
         exec(code, names)
         printed = capsys.readouterr().out
         assert not shown or same_output(printed, shown), printed
+
+
+def test_the_citation_file_names_this_release():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {rp.__version__}" in lines
+
+
+def test_citations_agree_with_the_bibliography():
+    bibliography = (ROOT / "docs" / "references.bib").read_text(encoding="utf-8")
+    fields = r"@\w+\{(\w+),\s+author = \{([^,]+),.*?year = \{(.*?)\}"
+    entries = {key: rest for key, *rest in re.findall(fields, bibliography, re.DOTALL)}
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for text, key in re.findall(r"\[([^][]+)\]\([./]*references\.bib#(\w+)\)", manual):
+        first_author, year = entries[key]
+        assert text.startswith(first_author) and year in text
