@@ -53,8 +53,8 @@ class Model(DataOptions, ABC):
         The columns. A column of ones becomes the intercept. It is never modified, and not copied
         without need, so a model refuses to go on if it has been changed in place.
     weights : array_like or str, optional
-        Relative case weights: a row of weight 2 counts as two rows. With a formula, also the name
-        of a column.
+        Relative case weights: in the loss, a row of weight 2 counts as two rows. ``inference``
+        takes them as sampling weights. With a formula, also the name of a column.
     var_weights : array_like or str, optional
         Inverse variances ``u``, up to a factor; with a formula, also the name of a column. They
         are scaled to a mean of 1. The loss, the scores, ``scale`` and ``outliers()`` then see

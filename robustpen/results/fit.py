@@ -188,9 +188,10 @@ class FitResults(FitStatistics):
     def scale(self) -> float:
         """A robust estimate of the residuals' standard deviation; 0 for a perfect fit.
 
-        It is their MAD, recomputed without those beyond three scales, and allows for the number
-        of parameters. For ``MMLasso`` it is the scale of its start. With ``var_weights`` it is
-        that of a row whose variance weight is their mean.
+        It is the root mean square of the residuals within three scales, made consistent for normal
+        noise and started from a trimmed MAD, and it allows for the number of parameters. The
+        high-breakdown models have a scale of their own. With ``var_weights`` it is that of a row
+        whose variance weight is their mean. The manual's page on the mathematics has the formula.
         """
         return self._observed.scale(self._about.loss, self.df_model + self._about.fit_intercept)
 
@@ -479,9 +480,8 @@ class FitResults(FitStatistics):
         """Return unpenalised statsmodels results on the selected columns, for the same loss.
 
         Their standard errors and p-values ignore the selection, so they are too small; those of
-        :meth:`inference` are not. Their
-        ``predict`` and ``get_prediction`` take new data as :meth:`predict` does, or a design matrix
-        in the order of their ``params``. A high-breakdown fit takes only the rows that it keeps.
+        :meth:`inference` are not. A high-breakdown fit takes only the rows that it keeps, and a
+        redescending loss goes on from the penalised fit to a local minimum.
 
         Returns
         -------
@@ -495,6 +495,26 @@ class FitResults(FitStatistics):
             If there are as many coefficients as rows, collinear columns or too few inliers, or
             case weights that ``RLM`` cannot take; or if a slope held ``positive`` turns negative
             without the penalty.
+
+        Notes
+        -----
+        statsmodels is handed the solution, so the results report one iteration and do not depend
+        on the data's units. Their ``model.fit(...)`` runs statsmodels' own algorithm.
+
+        A quantile refit has ``QuantReg``'s default standard errors, those of the rows multiplied
+        by any case weights. They are NaN, with a warning, if half of the residuals are equal or
+        the rows are too few for the quantile. Case weights also enter its pseudo R².
+
+        ``WLS`` gets ``var_weights`` u as they were given, times any case weights. ``QuantReg`` and
+        ``RLM`` are fitted to the rows multiplied by sqrt(u); their residuals and predictions stay
+        in the units of ``y``.
+
+        Their ``predict``, and ``get_prediction`` where statsmodels has it, read as new data a
+        frame, dict or row with the columns that the selected terms use, or an array as wide as
+        the one fitted. They read as a design matrix a frame with the names of ``params``, by
+        name; and in the order of ``params`` an array or an unknown frame of that width, or
+        anything with ``transform=False``. An array that has both widths is a design matrix if its
+        first column is all ones, with a warning if the first column fitted holds ones too.
 
         Examples
         --------
