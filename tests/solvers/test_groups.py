@@ -202,3 +202,16 @@ def test_ties_leave_no_group_selected_by_rounding(q, l1_ratio):
     sizes = np.abs(fits.dense()).reshape(40, 5, 3).max(axis=2)
     assert fits.converged.all() and sizes[-1, 0] > 0.1
     assert ((sizes == 0) | (sizes > 1e-6)).all()
+
+
+@pytest.mark.parametrize(("q", "l1_ratio"), [(0.5, 1.0), (0.9, 0.6)])
+def test_a_tall_quantile_path_in_long_steps_matches_cvxpy(q, l1_ratio):
+    rng = np.random.default_rng(3)
+    levels = np.eye(7)[rng.choice(7, 1500, p=[0.5, 0.3, 0.1, 0.05, 0.03, 0.01, 0.01])][:, 1:]
+    X = np.hstack([levels, rng.lognormal(size=(1500, 6))])
+    y = np.round(X[:, 4] * 3 + X[:, 7] + rng.standard_t(2, 1500), 1)
+    case = GroupCase(X, y, Quantile(q), l1_ratio, groups=np.arange(12) // 3)
+    fits = case.solve(case.grid(8))
+    assert fits.converged.all()
+    expected = [case.cvxpy(alpha) for alpha in fits.alphas[[2, 7]]]
+    np.testing.assert_allclose(case.objectives(fits)[[2, 7]], expected, rtol=2e-7)

@@ -19,6 +19,7 @@ cdef class ActiveSet(Solver):
     cdef bint set_changed  # since the last step
     cdef bint scans_freely  # find_violators costs next to nothing
     cdef double roughness  # if not 0, a gradient of this many units is close enough
+    cdef double most_drift  # of the groups' blocks in the matrix, before they are renewed
     cdef int patience  # steps without progress before giving up
 
     # Steps that a subclass supplies.

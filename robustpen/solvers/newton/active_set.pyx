@@ -64,7 +64,7 @@ cdef class ActiveSet(Solver):
         self.h, self.kkt_scan = doubles(self.n), KKTScan(objective)
         self.gradient, self.direction = scratch(self.p), scratch(self.p)
         self.values, self.outside = scratch(self.p), ints(self.p)
-        self.signs, self.patience = doubles(self.p), PATIENCE
+        self.signs, self.patience, self.most_drift = doubles(self.p), PATIENCE, MOST_DRIFT
         if self.penalty.has_groups:
             self.groups = GroupCurvature(objective, self.support, self.coef, self.signs)
         self.system = DirectSystem(objective, self.support, self.h, self.groups)
@@ -294,7 +294,7 @@ cdef class ActiveSet(Solver):
         if self.groups is not None:
             move = self.groups.largest_move(t)
             self.groups.drift += move
-            self.system.stale = self.system.stale or self.groups.drift > MOST_DRIFT
+            self.system.stale = self.system.stale or self.groups.drift > self.most_drift
             progress = progress or move > REAL_MOVE
         for a in range(self.support.size - 1, -1, -1):
             j = self.support.items[a]

@@ -13,8 +13,7 @@ from robustpen.solvers.linalg.kernels cimport clamp, ints, scratch, vec
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.penalty cimport Entries
 from robustpen.solvers.core.solver cimport Solver
-from robustpen.solvers.newton.huber_newton cimport HuberNewton
-from robustpen.solvers.quantile.kept_gram cimport KeptGram
+from robustpen.solvers.quantile.band_newton cimport BandNewton
 
 import numpy as np
 
@@ -48,7 +47,7 @@ cdef double LEAST_PRIMAL = 1e-6
 
 
 cdef class Lagrangian(Solver):
-    cdef HuberNewton newton
+    cdef BandNewton newton
     cdef Objective inner
     cdef double width
     # The true residuals of the last round; and the tiny coefficients, with their columns.
@@ -60,9 +59,7 @@ cdef class Lagrangian(Solver):
         y, lo, hi = np.zeros((3, self.n))
         self.inner = Objective(self.columns, objective.usable, y, HuberRows(lo, hi), self.penalty,
                                objective.y_scale)
-        self.newton = HuberNewton(self.inner)
-        self.newton.system = KeptGram(self.inner, self.newton.support, self.newton.h,
-                                      self.newton.groups)
+        self.newton = BandNewton(self.inner)
         self.coef, self.support = self.newton.coef, self.newton.support
         self.newton.working = self.working
         self.residual, self.sizes, self.remnants = scratch(self.n), scratch(self.p), ints(self.p)
@@ -109,6 +106,7 @@ cdef class Lagrangian(Solver):
             return False
         for a in range(count):
             self.coef[self.remnants[a]] = 0
+        self.newton.has_moved = True
         return True
 
     cdef bint is_remnant(self, int j) noexcept nogil:
@@ -130,7 +128,7 @@ cdef class Lagrangian(Solver):
         vec.axpy(self.n, self.width, &self.dual[0], &self.inner.y[0])
         vec.scale(self.n, self.width, &self.objective.lo[0], &self.inner.lo[0])
         vec.scale(self.n, self.width, &self.objective.hi[0], &self.inner.hi[0])
-        self.inner.alpha = self.width * self.objective.alpha
+        self.inner.alpha, self.newton.width = self.width * self.objective.alpha, self.width
         self.newton.tol, self.newton.gradient_unit = self.tol, self.width * self.gradient_unit
         self.newton.iterations, self.newton.max_iter = self.iterations, self.max_iter
         self.newton.solve()
