@@ -14,7 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import robustpen as rp
-from benchmarks import planted
+from benchmarks import coverage_cases
 from benchmarks.timing import format_time, machine, markdown_table
 from robustpen.datasets.files import locate
 
@@ -145,15 +145,15 @@ def missed(limits: Any, coef: np.ndarray) -> np.ndarray:
 
 def real_designs(options: argparse.Namespace) -> str:
     """The draws go through the designs in turn; autocorrelated noise gets HAC errors."""
-    rows, designs = [], planted.DESIGNS
+    rows, designs = [], coverage_cases.DESIGNS
     for model in ("Huber", "Median", "Tukey", "MM"):
         if options.match not in model:
             continue
-        found = np.full((len(planted.NOISES), options.draws, 3), np.nan)
-        for noise, figures in zip(planted.NOISES, found, strict=True):
+        found = np.full((len(coverage_cases.NOISES), options.draws, 3), np.nan)
+        for noise, figures in zip(coverage_cases.NOISES, found, strict=True):
             cov_type = "HAC" if noise == "autocorrelated" else "HC"
             for k, rng in enumerate(streams(options)):
-                X, y, coef = planted.planted(designs[k % len(designs)], noise, rng)
+                X, y, coef = coverage_cases.planted(designs[k % len(designs)], noise, rng)
                 inference = MODELS[model](y, X).fit(progress=False).inference(cov_type=cov_type)
                 misses = missed(inference.conf_int(), coef)
                 false = (inference.pvalues_adjusted[coef == 0] < 0.05).any()
@@ -163,7 +163,7 @@ def real_designs(options: argparse.Namespace) -> str:
         shares += found[..., 1].mean(axis=1).max(), found[..., 2].mean()
         rows.append([model, *(f"{share:.1%}" for share in shares)])
     others = "Lowest design", "Highest design", "Any false discovery", "NaN"
-    return markdown_table(["Loss", *planted.NOISES, *others], rows)
+    return markdown_table(["Loss", *coverage_cases.NOISES, *others], rows)
 
 
 def cases(options: argparse.Namespace) -> str:
@@ -173,7 +173,7 @@ def cases(options: argparse.Namespace) -> str:
         if options.match not in f"{model}, {name}, {cov_type}":
             continue
         found = []
-        for X, y, coef in map(planted.CASES[name], streams(options)):
+        for X, y, coef in map(coverage_cases.CASES[name], streams(options)):
             fit = MODELS[model](y, X).fit(progress=False)
             pvalues = fit.inference(cov_type=cov_type, progress=False).pvalues[coef == 0]
             found.append(((pvalues < 0.05 / len(pvalues)).any(), pvalues.isna().mean()))
@@ -199,7 +199,7 @@ def calibration(options: argparse.Namespace) -> str:
     """The share of the other rows above a fit at q = 0.95 to 60 random rows."""
     boston = rp.datasets.load_boston()
     tables = {"boston": (boston.drop(columns="medv").to_numpy(float), boston["medv"].to_numpy())}
-    tables["concrete"], rows = planted.TABLES["concrete"].data(), []
+    tables["concrete"], rows = coverage_cases.TABLES["concrete"].data(), []
     for name, (X, y) in tables.items():
         found = []
         for rng in streams(options):
