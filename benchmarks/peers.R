@@ -63,6 +63,18 @@ calls <- list(
     fit <- hqreg::cv.hqreg(X, y, method = job$loss, nfolds = job$folds)
     function() coef(fit, lambda = "lambda.min")
   },
+  conquer_cv = function() {
+    fit <- conquer::conquer.cv.reg(X, y, penalty = "lasso", kfolds = job$folds)
+    function() if (is.null(fit$coeff.min)) fit$coeff else fit$coeff.min
+  },
+  hdqr_cv = function() {
+    fit <- hdqr::cv.hdqr(X, y, tau = 0.5, nfolds = job$folds)
+    function() as.matrix(coef(fit, s = "lambda.min"))
+  },
+  hdhuber_cv = function() {
+    fit <- hdhuber::cv.hdhuber(X, y, delta = 1.345, nfolds = job$folds)
+    function() as.matrix(coef(fit, s = "lambda.min"))
+  },
   robustHD_cv = function() {
     lambda <- seq(0.02, 0.4, length.out = 10)
     fit <- robustHD::sparseLTS(X, y, lambda = lambda, mode = "fraction")

@@ -138,9 +138,10 @@ def fit_cv(
     glmnet fits least squares, and hqreg the ``loss``. heavylasso fits the exponential loss as
     its README does: tau 0.1, lambda from 1 to 50, and no intercept (returned as 0).
     robustHD fits sparse LTS at ten lambdas and chooses by BIC, and pense its S-estimator.
+    conquer and hdqr fit the median, and hdhuber Huber's loss at a delta of 1.345.
     robustbase fits ``lmrob``, which has no penalty and needs more rows than columns.
     """
-    if peer not in (known := (*CV_PEERS, "robustbase")):
+    if peer not in (known := (*CV_PEERS, "robustbase", "conquer", "hdqr", "hdhuber")):
         raise ValueError(f"peer must be one of {', '.join(known)}, not {peer!r}")
     job = {"peer": peer, "task": "cv", "loss": loss, "folds": folds}
     job |= {"seed": seed, "repeats": repeats}
