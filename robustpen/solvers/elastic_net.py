@@ -62,6 +62,8 @@ class ElasticNet:
 
         Below ``contested`` the null fit may be stationary and yet not the best point on offer.
         """
+        # The null fit comes first, so that its solver is gone before this one takes its memory.
+        null, lasso = self.null, self.l1_ratio > 0
         problem, method = self.problem, self.method
         objective = problem.objective(self.loss, *self.factors())
         options = {"size": self.size} if method.routed else self.settings.options_for(method)
@@ -74,7 +76,6 @@ class ElasticNet:
             "dual_gap" in method.needs,
             "kkt_violation" in method.needs,
         )
-        null, lasso = self.null, self.l1_ratio > 0
         top = max(null.top / self.l1_ratio, contested) if lasso else alpha
         if start is None or (self.loss.convex and lasso and alpha >= top):
             driver.start(SparseRows.of(null.coef), null.dual, top, lasso)

@@ -43,7 +43,7 @@ cdef class Band:
         # An odd number of half cache lines keeps a row out of one cache set.
         self.size, self.ld = size, round_up(size, 4) | 4
         if size + q > self.room:
-            self.room = size + q if self.is_whole else (size + q) * 5 // 4
+            self.room = size + q if self.is_whole else (size + q) * 9 // 8
             with gil:
                 self.residual, self.side, self.jump, self.reach, self.speed, self.times = [
                     scratch(self.room) for _ in range(6)
@@ -56,7 +56,7 @@ cdef class Band:
         if entries >= self.entries.shape[0]:
             with gil:
                 self.entries = None
-                self.entries = scratch(entries * 5 // 4)
+                self.entries = scratch(entries * 9 // 8)
         return 0
 
     cdef const double* column(self, int a) noexcept nogil:

@@ -13,12 +13,11 @@ cdef enum:
 @cython.final
 cdef class NestedBands:
     cdef Objective objective
+    # The columns that the bands carry, and those that count in the lengths of the rows.
     cdef ColumnSet loaded, measured
     cdef int[::1] position
     # By position: each loaded column times the scores of the rows that are not held on the fit.
     cdef double[::1] products
-    # Each row's squared length, over the measured columns.
-    cdef double[::1] squares
     cdef int n_fitted
     # All rows, and the innermost band, which is number `depth`. Pointers need no lock to change.
     cdef Band whole
@@ -32,8 +31,9 @@ cdef class NestedBands:
     # What failed bands have taught: rows to add to the next, and a factor on its size.
     cdef double spare, caution
 
-    # Start at a point, with no row held on the fit. `load` must follow.
-    cdef int restart(self, const double* y, Entries point) except -1 nogil
+    # Start at a point, with no row held on the fit. The whole band's residuals must hold the
+    # response, and `load` must follow.
+    cdef int restart(self, Entries point) except -1 nogil
     # Take in a change of the loaded columns, of which the first `known` were loaded before and
     # keep their order. `scores` is n long, and overwritten.
     cdef int load(self, int known, double* scores) except -1 nogil

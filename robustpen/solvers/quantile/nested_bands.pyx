@@ -8,9 +8,9 @@ at which rows matter: `verify` has the last word.
 cimport cython
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-from robustpen.solvers.linalg.kernels cimport doubles, ints, scratch, vec
+from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 
 # A band has this many rows for each that a step should cross, so that it lasts for several; this
 # many for each row on the fit; and these few more.
@@ -43,7 +43,7 @@ cdef class NestedBands:
         cdef int i, n = objective.n
         self.objective, self.position = objective, ints(objective.p)
         self.loaded, self.measured = ColumnSet(objective.p), ColumnSet(objective.p)
-        self.products, self.squares = scratch(objective.p), doubles(n)
+        self.products = scratch(objective.p)
         self.owned = [Band(objective, self.loaded, self.position, not i) for i in range(MOST_BANDS)]
         for i in range(MOST_BANDS):
             self.bands[i] = <PyObject*>self.owned[i]
@@ -52,19 +52,17 @@ cdef class NestedBands:
         for i in range(n):
             self.whole.rows[i], self.whole.jump[i] = i, objective.hi[i] - objective.lo[i]
             self.n_fitted += objective.hi[i] > 0
-            # A row that is held out is infinitely far from the fit.
-            self.squares[i] = DBL_MIN if objective.hi[i] > 0 else 0
+            self.whole.reach[i] = INFINITY
 
     cdef void enter(self, int depth) noexcept nogil:
         self.depth, self.inner = depth, self.bands[depth]
 
-    cdef int restart(self, const double* y, Entries point) except -1 nogil:
+    cdef int restart(self, Entries point) except -1 nogil:
         cdef double* residual = &self.whole.residual[0]
         cdef double* side = &self.whole.side[0]
         cdef const double* jump = &self.whole.jump[0]
         cdef int i
         self.enter(0)
-        memcpy(residual, y, self.whole.size * sizeof(double))
         self.whole.accumulate(point, -1, residual)
         for i in range(self.whole.size):
             side[i] = (jump[i] > 0) * (1 - 2 * (residual[i] < 0))
@@ -74,6 +72,7 @@ cdef class NestedBands:
 
     cdef int load(self, int known, double* scores) except -1 nogil:
         cdef double* reach = &self.whole.reach[0]
+        cdef double* squares = &self.whole.speed[0]
         cdef const double* jump = &self.whole.jump[0]
         cdef int a, i, j, n = self.whole.size, measured = self.measured.size
         self.enter(0)
@@ -83,14 +82,18 @@ cdef class NestedBands:
             if a < known:
                 self.products[a] = self.products[self.position[j]]
             self.position[j] = a
-            if self.measured.add(j):
-                vec.add_squares(n, self.objective.columns.column(j, scores), &self.squares[0])
-                self.objective.tick(n)
+            self.measured.add(j)
         if self.measured.size > measured:
-            vec.inverse_roots(n, &self.squares[0], DBL_MIN, reach)
+            for i in range(n):
+                squares[i] = 1 / (reach[i] * reach[i])
+            for a in range(measured, self.measured.size):
+                vec.add_squares(n, self.objective.columns.column(self.measured.items[a], scores),
+                                squares)
+                self.objective.tick(n)
+            vec.inverse_roots(n, squares, DBL_MIN, reach)
             for i in range(n):
                 if not jump[i] > 0:
-                    reach[i] = INFINITY
+                    reach[i] = INFINITY  # a row that is held out is never near
         self.write_scores(scores)
         self.objective.columns.multiply(&self.loaded.items[known], self.loaded.size - known, scores,
                                         &self.products[known])

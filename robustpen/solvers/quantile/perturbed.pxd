@@ -7,8 +7,6 @@ cdef class PerturbedSimplex(Solver):
     # Whether the basis must be built anew.
     cdef bint stale
     cdef double perturbation, price_tol
-    # The perturbed response.
-    cdef double[::1] y
 
     # Pivot to the optimum for the perturbed response; False if rounding got in the way.
     cdef int optimise(self) except -1 nogil
@@ -17,7 +15,8 @@ cdef class PerturbedSimplex(Solver):
     # Set `coef` for the true response; return the relative cost of values left on the wrong side.
     cdef double read_coefficients(self) except -1 nogil
 
-    cdef void perturb(self, double size) noexcept nogil
+    # The perturbed response.
+    cdef void write_response(self, double* out) noexcept nogil
     # The error of a basic value, given the sum of the sizes of the coefficients.
     cdef double rounding(self, double length) noexcept nogil
     # Select a basic column, unless it is degenerate. `jump` is that of its cost at zero.

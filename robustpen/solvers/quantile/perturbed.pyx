@@ -9,7 +9,7 @@ from libc.math cimport fabs, sqrt
 
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.linalg.abstract cimport not_implemented
-from robustpen.solvers.linalg.kernels cimport scratch, vec
+from robustpen.solvers.linalg.kernels cimport vec
 
 cdef enum:
     REPAIRS = 4  # rebuilds at one alpha: enough to shrink the perturbation to rounding
@@ -46,17 +46,14 @@ cdef double jitter(unsigned long long i) noexcept nogil:
 cdef class PerturbedSimplex(Solver):
     def __init__(self, Objective objective):
         Solver.__init__(self, objective)
-        self.kkt_scan, self.y = KKTScan(objective), scratch(self.n)
-        self.perturb(FIRST_PERTURBATION)
+        self.kkt_scan, self.perturbation, self.stale = KKTScan(objective), FIRST_PERTURBATION, True
         self.price_tol = PRICE_TOL * sqrt(-vec.dot(self.n, &objective.lo[0], &objective.hi[0]))
 
-    cdef void perturb(self, double size) noexcept nogil:
+    cdef void write_response(self, double* out) noexcept nogil:
+        cdef double size = self.perturbation * self.objective.y_scale
         cdef int i
-        self.perturbation, self.stale = size, True
         for i in range(self.n):
-            self.y[i] = self.objective.y[i] + (
-                size * self.objective.y_scale * self.columns.root_w[i] * jitter(i)
-            )
+            out[i] = self.objective.y[i] + size * self.columns.root_w[i] * jitter(i)
 
     cdef int solve(self) except -1 nogil:
         cdef double drift
@@ -67,7 +64,7 @@ cdef class PerturbedSimplex(Solver):
             drift = self.read_dual()
             self.stale = not is_sound or drift > DRIFT
             if self.read_coefficients() > MISFIT and self.perturbation > LEAST_PERTURBATION:
-                self.perturb(self.perturbation / PERTURBATION_STEP)
+                self.perturbation, self.stale = self.perturbation / PERTURBATION_STEP, True
             if not self.stale or self.iterations >= self.max_iter:
                 break
         return 0

@@ -103,7 +103,8 @@ cdef class RevisedSimplex(PerturbedSimplex):
         if self.stale:
             point = Entries(self.nonzeros(&self.listed[0], &self.values[0]), &self.listed[0],
                             &self.values[0])
-            self.bands.restart(&self.y[0], point)
+            self.write_response(&self.bands.whole.residual[0])
+            self.bands.restart(point)
             self.edges.release(point)
             self.bands.write_scores(&self.dual[0])
             self.stride = 0

@@ -6,7 +6,7 @@ from robustpen.solvers.quantile.tableau cimport Tableau
 cdef class Simplex(PerturbedSimplex):
     cdef Basis basis
     cdef Tableau tableau
-    cdef double[::1] r, values, correction
+    cdef double[::1] y, r, values, correction
     cdef int[::1] outside
 
     # Begin at the vertex of k basic columns and k rows on the fit.

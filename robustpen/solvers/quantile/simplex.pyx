@@ -22,7 +22,7 @@ cdef class Simplex(PerturbedSimplex):
         PerturbedSimplex.__init__(self, objective)
         self.basis = Basis(objective)
         self.tableau = self.basis.tableau
-        self.r, self.correction = scratch(self.n), scratch(self.n)
+        self.y, self.r, self.correction = scratch(self.n), scratch(self.n), scratch(self.n)
         self.values, self.outside = scratch(self.p), ints(self.p)
 
     cdef int restart(self) except -1 nogil:
@@ -31,6 +31,7 @@ cdef class Simplex(PerturbedSimplex):
         cdef double near = 2 * self.perturbation * self.objective.y_scale
         cdef int i, count = 0, k = self.nonzeros(&self.outside[0], &self.values[0])
         self.basis.size, self.stale = 0, True
+        self.write_response(&self.y[0])
         self.compute_residual(k)
         for i in range(self.n):
             zeros[count] = i
@@ -53,6 +54,7 @@ cdef class Simplex(PerturbedSimplex):
         """Pivot on the loaded columns, and load more, until no working column can improve."""
         cdef PivotStatus status = OPTIMAL
         if self.stale:
+            self.write_response(&self.y[0])
             self.basis.rebuild(&self.y[0])
             memset(&self.dual[0], 0, self.n * sizeof(double))
         else:
