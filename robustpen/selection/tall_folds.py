@@ -20,13 +20,14 @@ from robustpen.selection.scores import Scores, path_scores
 from robustpen.solvers import Settings, StandardizedProblem
 from robustpen.solvers.lockstep.passes import FoldRows
 from robustpen.solvers.lockstep.paths import LeastSquaresLockstep, Lockstep, Step
-from robustpen.solvers.null_fit import robust_pilot
+from robustpen.solvers.null_fit import intercept_fit, robust_pilot
 from robustpen.solvers.solutions import Solutions
 
-#: With fewer rows, or fewer for each column, the loss is too far from a quadratic.
+#: With fewer rows the loss is too far from a quadratic.
 _FEWEST_ROWS = 4000
-_ROWS_PER_COLUMN = 15
-#: Each fold keeps matrices over all columns.
+#: Each fold keeps matrices over all columns. With this many rows for each column and fold, they
+#: take about as much memory as X.
+_ROWS_PER_COLUMN = 3
 _MOST_FOLDS = 20
 _MOST_COLUMNS = 1000
 #: Each pass reads every column, which for a robust loss costs more than screening them once a row
@@ -36,6 +37,9 @@ _MOST_CONVEX_ENTRIES = 150
 #: A redescending path begins where the penalty pulls a slope by this share of the loss's width.
 #: Further up, shrinkage pushes good rows out of reach, and the best fit may be in another basin.
 _SAFE_SHRINKAGE = 0.03
+#: A bounded loss can pay only so much for a strong signal. So there, too, a slope as large as the
+#: response's scale costs at most this share of the null fit's loss.
+_SAFE_PRICE = 0.2
 #: A response this many scales out would take too many digits from a sum of losses.
 _FARTHEST = 1e6
 
@@ -66,7 +70,8 @@ class TallFolds:
     def of(cls, folds: Folds) -> TallFolds | None:
         """Return None unless the table is tall, and no row is left out by two folds."""
         whole, X, splits = folds.sample.problem, folds.sample.X, folds.splits
-        tall = whole.n >= max(_FEWEST_ROWS, _ROWS_PER_COLUMN * whole.p) and whole.p <= _MOST_COLUMNS
+        fewest = max(_FEWEST_ROWS, _ROWS_PER_COLUMN * whole.p * max(len(splits) + 1, 6))
+        tall = whole.n >= fewest and whole.p <= _MOST_COLUMNS
         if not (tall and isinstance(whole, StandardizedProblem) and len(splits) <= _MOST_FOLDS):
             return None
         if whole.grouping is not None or not whole.columns.has_rows or not whole.y_scale:
@@ -108,9 +113,11 @@ class TallFolds:
         search = pilot.search(self.whole, grid)
         l1, l2 = estimator.net(self.whole).factors()
         pull = np.median((l1 + l2 * self.whole.y_unit)[l1 + l2 > 0]) if (l1 + l2).any() else 1.0
-        cut = min(
-            int(np.sum(search.alphas * pull > _SAFE_SHRINKAGE * loss.width)), len(search.alphas) - 2
-        )
+        safe = _SAFE_SHRINKAGE * loss.width
+        if not loss.keeps_basin:
+            null = intercept_fit(self.whole, loss).loss / loss._steepness
+            safe = min(safe, _SAFE_PRICE * null / self.whole.y_unit)
+        cut = min(int(np.sum(search.alphas * pull > safe)), len(search.alphas) - 2)
         alphas = loss._steepness * search.alphas[cut:]
         return replace(search, alphas=alphas, planned=max(search.planned - cut, 2))
 

@@ -65,6 +65,14 @@ def test_every_fit_of_the_path_is_stationary_on_all_rows(data, loss, steps):
     assert_allclose(res.objective, alone.objective, rtol=1e-9 if res.dual_gap >= 0 else 1e-3)
 
 
+def test_under_a_strong_signal_tukey_chooses_an_alpha_that_gives_the_same_fit_again():
+    X, y = DENSE[0], DENSE[1] + 1e4 * DENSE[0][:, 3]
+    res = rp.TukeyLasso(y, X).fit()
+    again = rp.TukeyLasso(y, X, c=res.loss.c).fit(res.alpha)
+    assert_allclose(again.fittedvalues, res.fittedvalues, atol=0.01 * np.ptp(DENSE[1]))
+    assert res.scale < 2
+
+
 def test_mm_stays_in_the_basin_of_its_start(steps):
     X, y = DENSE[0].copy(), DENSE[1].copy()
     X[-N // 10 :, 3] += 15

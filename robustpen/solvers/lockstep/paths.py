@@ -134,6 +134,9 @@ class Lockstep:
         self._passes, self._was_slow = Passes(objective, rows), False
         self._certificate = SumsCertificate(objective.loss, objective.penalty)
         set_floors(self._certificate, problem, loss, whole.l1)
+        # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
+        free = not (loss.convex or loss.keeps_basin)
+        self._ceiling = self._certificate.null_loss if free else math.inf
         self._weak = len(weak_directions_of(problem, False)) > 0, True
         reach = np.divide(
             columns.ranges, columns.norms, np.ones(columns.p), where=columns.norms > 0
@@ -197,6 +200,8 @@ class Lockstep:
         value, gap, kkt, _ = self._certificate.from_sums(
             alpha, at.point, products, at.sums, self._weak
         )
+        if value > (1 + net.tol) * self._ceiling:
+            raise Stalled
         passed = kkt <= net.tol and (gap <= net.tol or "dual_gap" not in net.method.needs)
         return (value + net.loss._floor, gap, kkt), not passed
 

@@ -52,7 +52,10 @@ cdef class RowPass:
     def __init__(self, Objective objective, const unsigned char[::1] folds, int n_folds,
                  const unsigned char[::1] scored, int first, int last):
         cdef int n = last - first, size = STRIDE * (n_folds + 1 + SPARE_POINTS)
-        self.objective, self.folds, self.n_folds = objective, folds, n_folds
+        # A copy, since each thread counts its own work.
+        self.objective = Objective(objective.columns, objective.usable, objective.y, objective.loss,
+                                   objective.penalty, objective.y_scale)
+        self.folds, self.n_folds = folds, n_folds
         self.smooth = objective.loss if isinstance(objective.loss, SmoothRows) else None
         self.unit = 1 if self.smooth is None else self.smooth.steepness
         self.matrices = np.zeros((2 * n_folds + 2, objective.p, objective.p))
@@ -110,6 +113,7 @@ cdef class RowPass:
                     elif correct:
                         self.correct(fits[a], done, height, a)
                 self.blocks.add_products(self.first + done, height, &self.u[0], &gradients[0, 0])
+                self.objective.tick(<double>height * p * (count + p))
                 done += height
             self.blocks.flush()
         return np.hstack([gradients, sums])
