@@ -1,8 +1,10 @@
 """Sphinx settings for the manual; `make docs` builds it."""
 
+import inspect
 import re
 
 from robustpen import __version__ as release  # noqa: F401
+from robustpen.models.base import Model
 
 project = "robustpen"
 copyright = "the robustpen developers"
@@ -31,5 +33,14 @@ def link_citations(app, page, source):
         source[0] += "\n```{bibliography}\n:all:\n```\n"
 
 
+def model_signature(app, what, name, obj, options, signature, returns):
+    """Show a model's own arguments, where autodoc would show those of ``__new__``."""
+    if what != "class" or not issubclass(obj, Model):
+        return None
+    _, *arguments = inspect.signature(obj.__init__).parameters.values()
+    return str(inspect.Signature([a.replace(annotation=a.empty) for a in arguments])), None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", model_signature)
     app.connect("source-read", link_citations)

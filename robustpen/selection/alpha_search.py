@@ -42,7 +42,7 @@ class StopRule(NamedTuple):
     rows: float
 
 
-#: On the accuracy study and the real tables this kept the lowest score: docs/accuracy.md.
+#: Chosen to keep the whole grid's lowest score, which ``benchmarks.automatic stopping`` checks.
 CAREFUL = StopRule(growth=1.5, more=20, errors=1.0, rows=5.0)
 #: Tuning needs only residuals from near the minimum.
 ROUGH = StopRule(growth=1.25, more=10, errors=0.5, rows=1.0)
