@@ -62,6 +62,7 @@ def test_citations_agree_with_the_bibliography():
     fields = r"@\w+\{(\w+),\s+author = \{([^,]+),.*?year = \{(.*?)\}"
     entries = {key: rest for key, *rest in re.findall(fields, bibliography, re.DOTALL)}
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert "{cite" not in manual, "a repository browser shows the role as markup"
     for text, key in re.findall(r"\[([^][]+)\]\([./]*references\.bib#(\w+)\)", manual):
         first_author, year = entries[key]
         assert text.startswith(first_author) and year in text
