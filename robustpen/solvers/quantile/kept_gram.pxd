@@ -12,5 +12,8 @@ cdef class KeptGram(DirectSystem):
     cdef ColumnSet flipped
     cdef int[::1] rows
 
+    cdef int catch_up(self) except -1 nogil
+    # The entries of active column a, from position `first` on.
+    cdef void read_column(self, int a, int first, double* out) noexcept nogil
     cdef int follow_rows(self) except -1 nogil
     cdef int follow_columns(self) except -1 nogil

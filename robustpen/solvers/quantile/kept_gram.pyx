@@ -58,18 +58,27 @@ cdef class KeptGram(DirectSystem):
                               &self.matrix[0], self.ld)
         return 0
 
-    cdef int fill(self) except -1 nogil:
-        cdef const int* which = &self.active.items[0]
-        cdef double* out
-        cdef int a, b, own, other, k = self.active.size
+    cdef int catch_up(self) except -1 nogil:
+        cdef int k = self.active.size
         # Starting afresh also sheds the rounding of the updates, and the columns that have left.
         if self.flipped.size > k or self.kept.size > k + k // 4:
             self.kept.clear()
         self.follow_rows()
-        self.follow_columns()
-        for a in range(k):
-            own, out = self.position[which[a]], self.factor.column(a)
-            for b in range(a, k):
-                other = self.position[which[b]]
-                out[b] = self.matrix[<Py_ssize_t>self.ld * min(own, other) + max(own, other)]
+        return self.follow_columns()
+
+    cdef void read_column(self, int a, int first, double* out) noexcept nogil:
+        cdef const int* which = &self.active.items[0]
+        cdef const int* position = &self.position[0]
+        cdef const double* matrix = &self.matrix[0]
+        cdef Py_ssize_t other, own = position[which[a]], ld = self.ld
+        cdef int b
+        for b in range(first, self.active.size):
+            other = position[which[b]]
+            out[b] = matrix[ld * own + other] if other >= own else matrix[ld * other + own]
+
+    cdef int fill(self) except -1 nogil:
+        cdef int a
+        self.catch_up()
+        for a in range(self.active.size):
+            self.read_column(a, a, self.factor.column(a))
         return 0
