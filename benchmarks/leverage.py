@@ -87,7 +87,7 @@ def outcome(name: str, case: planted.Planted) -> tuple[float, bool]:
 
 def real_columns(options: argparse.Namespace) -> str:
     """The share of broken fits, with a truth planted in real tables."""
-    others = ["LTS", *options.peers]
+    others = ["LTS", *options.peers] if options.slow_draws else []
     missing = [name for name in options.peers if not peers.version(peers.HIGH_BREAKDOWN[name])]
     others = [name for name in others if name not in missing]
     tables = [table for table in (*planted.KNOWN, *planted.FRESH) if table.available]
@@ -167,7 +167,7 @@ def main() -> None:
     parser.add_argument("--only", choices=list(parts))
     parser.add_argument("--draws", type=int, default=20)
     parser.add_argument("--slow-draws", type=int, default=1, help="draws that the peers get too")
-    parser.add_argument("--real-draws", type=int, default=10, help="for each real table")
+    parser.add_argument("--real-draws", type=int, default=5, help="for each real table")
     parser.add_argument("--tables", nargs="+", help="only these real tables")
     parser.add_argument("--seed", type=int, default=0, help="of the first draw on a real table")
     parser.add_argument(
