@@ -215,3 +215,12 @@ def test_a_tall_quantile_path_in_long_steps_matches_cvxpy(q, l1_ratio):
     assert fits.converged.all()
     expected = [case.cvxpy(alpha) for alpha in fits.alphas[[2, 7]]]
     np.testing.assert_allclose(case.objectives(fits)[[2, 7]], expected, rtol=2e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_tall_grouped_quantile_path_with_little_noise_converges(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_t(1.5, (1500, 12))
+    y = X[:, :4] @ [2, -1, 1, 2] + 1e-3 * rng.standard_normal(1500)
+    case = GroupCase(X, y, Quantile(0.25), groups=np.arange(12) // 3)
+    assert case.solve(case.grid(7, 1e-3)).converged.all()

@@ -27,7 +27,7 @@ cdef class BandNewton(HuberNewton):
     cdef double needed
 
     # Bring all rows up to date; False, and no band, if one outside it has changed its score.
-    cdef int catch_up(self) except -1 nogil
+    cdef int catch_up(self, bint keeps_band) except -1 nogil
     cdef double wanted(self) noexcept nogil
     cdef int choose_band(self) except -1 nogil
     cdef double measure_distances(self, double share) except -1 nogil

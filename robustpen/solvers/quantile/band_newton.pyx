@@ -35,9 +35,6 @@ cdef double LARGEST_SHARE = 0.4
 cdef double TOO_WIDE = 5
 # It is left when some row would move to this many radii from the fit.
 cdef double MOST_STRAIN = 2.5
-# Most steps end at the next row, however exact the groups' blocks in the matrix. So these may move
-# by this share of themselves before they are renewed.
-cdef double MOST_DRIFT = 0.5
 
 
 cdef class BandNewton(HuberNewton):
@@ -48,7 +45,7 @@ cdef class BandNewton(HuberNewton):
         self.rows, self.position, self.near = ints(self.n), ints(self.p), np.empty((REACH + 1, 0))
         self.outside_scores, self.fitted = scratch(self.n), scratch(self.n)
         self.outside_products, self.squares = scratch(self.p), doubles(self.n)
-        self.entries, self.has_moved, self.most_drift = scratch(0), True, MOST_DRIFT
+        self.entries, self.has_moved = scratch(0), True
 
     cdef int restart(self) except -1 nogil:
         self.size, self.has_moved = 0, True
@@ -56,14 +53,14 @@ cdef class BandNewton(HuberNewton):
 
     cdef int solve(self) except -1 nogil:
         HuberNewton.solve(self)
-        while self.size and not self.catch_up() and self.iterations < self.max_iter:
+        while self.size and not self.catch_up(True) and self.iterations < self.max_iter:
             self.iterations += 1
             HuberNewton.solve(self)
         return 0
 
     cdef int prepare(self) except -1 nogil:
         cdef int b, i
-        self.catch_up()
+        self.catch_up(False)
         for b in range(self.size):
             i = self.rows[b]
             self.near[R, b], self.near[U, b] = self.r[i], self.u[i]
@@ -78,7 +75,7 @@ cdef class BandNewton(HuberNewton):
     cdef double wanted(self) noexcept nogil:
         return self.needed + ROWS_PER_COLUMN * self.support.size + FEWEST_ROWS
 
-    cdef int catch_up(self) except -1 nogil:
+    cdef int catch_up(self, bint keeps_band) except -1 nogil:
         cdef const double* before = &self.outside_scores[0]
         cdef const double* u = &self.u[0]
         cdef const double* h = &self.h[0]
@@ -91,6 +88,9 @@ cdef class BandNewton(HuberNewton):
         self.has_moved = False
         memcpy(&self.r[0], &self.objective.y[0], self.n * sizeof(double))
         vec.axpy(self.n, -1, &self.fitted[0], &self.r[0])
+        # The scores balance the penalty as they are; fresh rounding is large beside a narrow width.
+        for i in range(self.size if keeps_band else 0):
+            self.r[self.rows[i]] = self.near[R, i]
         self.score_rows()
         for i in range(self.n if self.size else 0):
             changed += (before[i] != 0) & ((h[i] > 0) | ((before[i] > 0) != (u[i] > 0)))

@@ -38,6 +38,9 @@ cdef double GROUP_SAFETY = 0.3
 # the tolerance on.
 cdef double ROUGHEST = 1e-3
 cdef double NEARLY = 30.0
+# Until then most steps end at the next row, however exact the groups' blocks in the matrix. So these
+# may move by this share of themselves before they are renewed.
+cdef double ROUGH_DRIFT = 0.5
 # A coefficient under this many robust scales of y is set to 0, if that leaves the gap within this
 # share of the tolerance.
 cdef double REMNANT = 1e-5
@@ -49,7 +52,7 @@ cdef double LEAST_PRIMAL = 1e-6
 cdef class Lagrangian(Solver):
     cdef BandNewton newton
     cdef Objective inner
-    cdef double width
+    cdef double width, exact_drift
     # The true residuals of the last round; and the tiny coefficients, with their columns.
     cdef double[::1] residual, sizes
     cdef int[::1] remnants
@@ -61,7 +64,7 @@ cdef class Lagrangian(Solver):
                                objective.y_scale)
         self.newton = BandNewton(self.inner)
         self.coef, self.support = self.newton.coef, self.newton.support
-        self.newton.working = self.working
+        self.newton.working, self.exact_drift = self.working, self.newton.most_drift
         self.residual, self.sizes, self.remnants = scratch(self.n), scratch(self.p), ints(self.p)
 
     cdef int restart(self) except -1 nogil:
@@ -77,6 +80,7 @@ cdef class Lagrangian(Solver):
             # With groups each digit of a subproblem costs a step, and only the last needs them all.
             rough = self.penalty.has_groups and last > NEARLY * self.tol and rounds < ROUNDS // 2
             self.newton.roughness = min(ROUGHEST, last) if rough else 0
+            self.newton.most_drift = ROUGH_DRIFT if rough else self.exact_drift
             self.solve_subproblem()
             gap = self.update_multipliers()
             if self.iterations >= self.max_iter or (
