@@ -38,8 +38,8 @@ cdef double GROUP_SAFETY = 0.3
 # the tolerance on.
 cdef double ROUGHEST = 1e-3
 cdef double NEARLY = 30.0
-# Until then most steps end at the next row, however exact the groups' blocks in the matrix. So these
-# may move by this share of themselves before they are renewed.
+# Until then most steps end at the next row, however exact the groups' blocks in the matrix. So
+# these may move by this share of themselves before they are renewed.
 cdef double ROUGH_DRIFT = 0.5
 # A coefficient under this many robust scales of y is set to 0, if that leaves the gap within this
 # share of the tolerance.
