@@ -18,7 +18,7 @@ from benchmarks.scenarios import Scenario
 from benchmarks.shapes import REAL, SHAPES, TALL
 from benchmarks.timing import best_time, format_time, machine, markdown_table
 
-LIMIT = 20.0  # seconds; if no peer answers sooner, the fastest counts as this
+LIMIT = 10.0  # seconds; if no peer answers sooner, the fastest counts as this
 #: Our model, the loss, and the peers in R.
 RACES = {
     "Huber": (rp.HuberLasso, "huber", ("hdhuber", "hqreg")),

@@ -16,7 +16,8 @@ from robustpen.fitting.first_to_enter import FirstToEnter
 from robustpen.fitting.fitted_path import AlphaChoice, FittedPath, TunedModel
 from robustpen.fitting.options import FitOptions, seeded
 from robustpen.fitting.procedure import Procedure
-from robustpen.losses import LOSSES, Loss
+from robustpen.losses import Loss
+from robustpen.losses.tabulated import is_builtin
 from robustpen.selection.convergence import Unconverged
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.sample import Sample
@@ -62,7 +63,7 @@ def run_jobs(
         fit_options.settings.check(job.loss, procedure.penalty)
     fit_options = replace(fit_options, cv_options=seeded(fit_options.cv_options))
     # Each job tabulates a user's loss for itself, and so calls it.
-    if fit_options.n_jobs is None and any(type(job.loss) not in LOSSES.values() for job in jobs):
+    if fit_options.n_jobs is None and any(not is_builtin(job.loss) for job in jobs):
         fit_options = replace(fit_options, n_jobs=1)
     with fit_options.runner((procedure, fit_options), procedure.sample, True) as runner:
         done = runner.map(_run, jobs, label)

@@ -74,6 +74,11 @@ def _checked_copy(loss: Loss) -> Loss:
         return copy.copy(loss)
 
 
+def is_builtin(loss: Loss) -> bool:
+    """Return whether this is one of our own losses, and so runs none of the user's code."""
+    return type(loss) in LOSSES.values()
+
+
 def needs_table(loss: Loss) -> bool:
     """Return whether the solvers have no code for this loss as it stands."""
     return type(loss) not in (*LOSSES.values(), Tabulated)

@@ -398,7 +398,7 @@ class FitResults(FitStatistics):
         >>> res = rp.HuberLasso.from_formula("medv ~ .", rp.datasets.load_boston(), delta=3).fit()
         >>> res.inference(["rm", "ptratio"]).conf_int().round(1)
                    0    1
-        rm       3.2  6.4
+        rm       3.1  6.4
         ptratio -0.9 -0.5
         """
         with keeping_filters():

@@ -30,26 +30,32 @@ PILOT_DELTA = 0.1349
 LEAST_SCALE = 1e-4
 #: A narrower width than 1 must lower the variance by 2 + 30 / n standard errors: these are too
 #: small in a small sample. With 2 alone, 3% of normal 25 x 3 samples get under 0.6 of their noise.
-EVIDENCE, SMALL_SAMPLE = 2.0, 30.0
+EVIDENCE = 2.0
+SMALL_SAMPLE = 30.0
 # Outliers are evidence too: this share of the rows, and this many, beyond four scales.
-_FAR_SCALES, _FAR_SHARE, _FAR_ROWS = 4.0, 0.04, 10
+_FAR_SCALES = 4.0
+_FAR_SHARE = 0.04
+_FAR_ROWS = 10
 #: A redescending fit whose held-out error is this many times the pilot's has rejected good rows.
 DIVERGED = 1.15
 #: Its scale is then widened by this factor at a time.
 WIDENING = 2.5
 # Tuning needs only a rough minimum, so its grid has steps of about a quarter: these many alphas for
 # tall and for wide data. A redescending path would fill in steps of over a fifth.
-_CONVEX_ALPHAS, _REDESCENDING_ALPHAS = (25, 14), (32, 15)
+_CONVEX_ALPHAS = (25, 14)
+_REDESCENDING_ALPHAS = (32, 15)
 # On a part of a long table the curve is flat near its minimum, so steps of under a half will do.
 _LONG_ALPHAS = 9
 _PART = 0.6
 # Outliers pull on a pilot whose threshold is over the first share of the noise, so it is repeated
 # at the second. Each round cuts the threshold by three or more, and the scale has a floor, so this
 # ends.
-_TOO_WIDE, _NARROWED = 0.9, 0.3
+_TOO_WIDE = 0.9
+_NARROWED = 0.3
 # A fit with many columns draws its own residuals in, so on out-of-fold residuals it acts like a
 # wider loss: by this much for each selected column per row, and at most. From the accuracy study.
-_SLACK_SLOPE, _MOST_SLACK = 2.5, 0.4
+_SLACK_SLOPE = 2.5
+_MOST_SLACK = 0.4
 # A scale within this ratio of one that was tried needs no trial of its own.
 _SAME_SCALE = 0.8
 # An error that two fits share counts as at most this many scales when they are compared.

@@ -19,7 +19,7 @@ from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Scores, path_scores
 from robustpen.solvers import Settings, StandardizedProblem
 from robustpen.solvers.lockstep.passes import FoldRows
-from robustpen.solvers.lockstep.paths import LeastSquaresLockstep, Lockstep, Step
+from robustpen.solvers.lockstep.paths import GuidedLockstep, LeastSquaresLockstep, Lockstep, Step
 from robustpen.solvers.null_fit import intercept_fit, robust_pilot
 from robustpen.solvers.solutions import Solutions
 
@@ -141,7 +141,7 @@ class _Walker:
     def walk(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment
     ) -> tuple[list[FoldPath], int]:
-        lockstep = self._lockstep = self._lockstep or self._started(paths, alphas[0])
+        lockstep = self._lockstep = self._lockstep or self._started(paths)
         new, certify, steps = alphas[len(paths[0]) : segment.end], paths[-1].fold is None, []
         size, at_least = segment.size_limit or (np.inf, 0)
         for alpha in new.tolist():
@@ -158,7 +158,7 @@ class _Walker:
             ]
         return paths, len(paths[0])
 
-    def _started(self, paths: list[FoldPath], alpha: float) -> Lockstep:
+    def _started(self, paths: list[FoldPath]) -> Lockstep:
         estimators = [path.estimator for path in paths] + [paths[-1].estimator]
         pairs = list(zip(estimators, self._tall.problems, strict=False))
         nets, (estimator, whole) = [each.net(problem) for each, problem in pairs], pairs[-1]
@@ -168,9 +168,8 @@ class _Walker:
         if start is not None or loss.convex:
             point = nets[-1].null.coef if start is None else whole.to_solver(*start)
             return Lockstep(nets, self._rows, [point] * len(nets))
-        pilots = [replace(each, loss=robust_pilot(loss)).net(problem) for each, problem in pairs]
-        pilot = Lockstep(pilots, self._rows, [pilots[-1].null.coef] * len(nets))
-        return Lockstep(nets, self._rows, pilot.step(alpha / loss._steepness, certify=False).points)
+        guide = replace(estimator, loss=robust_pilot(loss)).net(whole)
+        return GuidedLockstep(nets, self._rows, guide)
 
     def _extended(self, known: FoldPath, new: Solutions, steps: list[Step]) -> FoldPath:
         new = known.estimator.reported(new)

@@ -146,7 +146,7 @@ def test_penalty_factor_by_name():
 def test_new_data_is_matched_by_name():
     encoder = build(x=FRAME.assign(const=1.0)).encoder
     new = FRAME[["c", "a", "b"]].assign(note="text")
-    matrix, index, _ = encoder.transform(new)
+    matrix, index, *_ = encoder.transform(new)
     assert_array_equal(matrix, X)
     assert index.equals(FRAME.index)
     for row in (new.iloc[0], new.iloc[0].to_dict(), [*X[0], 1]):

@@ -187,7 +187,7 @@ def test_new_rows():
     new = DATA.head(5).set_axis(list("abcda")).astype(object).assign(extra="x").drop(columns="y")
     for row, column in enumerate("akgt"):
         new.iloc[row, new.columns.get_loc(column)] = None
-    X, index, _ = design.encoder.transform(new)
+    X, index, *_ = design.encoder.transform(new)
     assert list(np.isnan(X).any(axis=1)) == [True] * 4 + [False]
     assert index.equals(new.index)
     for row in (DATA.iloc[4], DATA.iloc[4].to_dict(), DATA[4:5].astype({"g": "category"})):

@@ -73,6 +73,21 @@ def test_under_a_strong_signal_tukey_chooses_an_alpha_that_gives_the_same_fit_ag
     assert res.scale < 2
 
 
+@pytest.mark.parametrize("model", [rp.TukeyLasso, rp.ExponentialLasso])
+def test_a_rare_level_with_a_large_effect_is_picked_up(model):
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=(N, 3)), np.arange(N) < 30]
+    res = model(X @ [1, 0.5, -1, 15] + rng.normal(size=N), X).fit()
+    assert res.params["x4"] == pytest.approx(15, abs=1)
+
+
+def test_tukey_keeps_out_rows_that_draw_the_huber_fit():
+    X, y, coef = rp.datasets.make_regression(N, 5, coef=[3, 0, -2])
+    X[:500, 2] += 30
+    y[:500] += 60
+    assert_allclose(rp.TukeyLasso(y, X).fit().params[1:], coef, atol=0.1)
+
+
 def test_mm_stays_in_the_basin_of_its_start(steps):
     X, y = DENSE[0].copy(), DENSE[1].copy()
     X[-N // 10 :, 3] += 15

@@ -46,6 +46,10 @@ _LESS_DAMPING = 0.02
 _MORE_DAMPING = 10.0
 _AS_FORETOLD = 0.5
 _LEAST_DAMPING = 1e-10
+#: Two fits are far apart if some column alone moves a row by this share of the loss's width.
+_APART = 0.5
+#: Their basins are compared this near to their minima, and must differ by this share.
+_NEAR = 0.02
 #: Least squares is scored from sums that cancel, so it must leave this share of the null loss.
 _LEAST_LOSS = 1e-6
 
@@ -134,20 +138,18 @@ class Lockstep:
         self._passes, self._was_slow = Passes(objective, rows), False
         self._certificate = SumsCertificate(objective.loss, objective.penalty)
         set_floors(self._certificate, problem, loss, whole.l1)
-        # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
-        free = not (loss.convex or loss.keeps_basin)
-        self._ceiling = self._certificate.null_loss if free else math.inf
         self._weak = len(weak_directions_of(problem, False)) > 0, True
         reach = np.divide(
             columns.ranges, columns.norms, np.ones(columns.p), where=columns.norms > 0
         )
         self._unit = math.sqrt(2 * loss._steepness * intercept_fit(problem, loss).loss)
         self._unit = min(self._unit, self._certificate.null_gradient)
-        self._fits = [_Descent(net, np.maximum(reach, 1.0), self._unit) for net in nets]
+        self._reach = np.maximum(reach, 1.0)
+        self._fits = [_Descent(net, self._reach, self._unit) for net in nets]
         self._move_to(starts)
 
-    def _move_to(self, points: Iterable[np.ndarray]) -> None:
-        allowed = {k: self.nets[k].problem.allowed(point) for k, point in enumerate(points)}
+    def _move_to(self, points: Iterable[np.ndarray], first: int = 0) -> None:
+        allowed = {k: self.nets[k].problem.allowed(each) for k, each in enumerate(points, first)}
         for k, found in self._passes.measure(allowed).items():
             self._fits[k].at, self._fits[k].matrix = found, self._passes.curvature(k)
 
@@ -157,15 +159,14 @@ class Lockstep:
             if self._fits[k].accepts(found):
                 self._fits[k].matrix = self._passes.curvature(k)
 
-    def _lead(self, alpha: float) -> None:
-        """Let the whole sample go a long way alone, and then bring the folds to it."""
+    def _alone(self, alpha: float, close: float) -> bool:
+        """Let the whole sample descend until its steps are short; return whether it moved."""
         whole, passes = self._fits[-1], 0
-        while passes < _MOST_PASSES and (whole.length or whole.propose(alpha) > _FAR):
+        while passes < _MOST_PASSES and (whole.length or whole.propose(alpha) > close):
             self._try([len(self._fits) - 1], False)
             passes += 1
-        if passes:
-            self._move_to([whole.trial()] * len(self.nets))
         whole.length = 0.0
+        return passes > 0
 
     def step(self, alpha: float, certify: bool) -> Step:
         """Take every fit to ``alpha``. Without ``certify``, only as closely as tuning needs."""
@@ -174,7 +175,8 @@ class Lockstep:
         moving, close = list(range(len(fits))), _SOLVED if certify else _ROUGHLY
         for fit in fits:
             fit.share = _FIRST_DAMPING
-        self._lead(alpha)
+        if self._alone(alpha, _FAR):
+            self._move_to([fits[last].at.point] * len(fits))
         for passes in range(_MOST_PASSES):
             for k in [k for k in moving if not fits[k].length]:
                 far = fits[k].propose(alpha) > close
@@ -200,8 +202,6 @@ class Lockstep:
         value, gap, kkt, _ = self._certificate.from_sums(
             alpha, at.point, products, at.sums, self._weak
         )
-        if value > (1 + net.tol) * self._ceiling:
-            raise Stalled
         passed = kkt <= net.tol and (gap <= net.tol or "dual_gap" not in net.method.needs)
         return (value + net.loss._floor, gap, kkt), not passed
 
@@ -214,6 +214,39 @@ class Lockstep:
         counts = np.array([step.passes for step in steps])
         per_alpha = alphas, intercepts, value, gap, kkt, counts >= 0, counts, 0 * counts
         return Solutions(*per_alpha, slopes, net.problem.p, net.method.name, net.tol)
+
+
+class GuidedLockstep(Lockstep):
+    """A redescending loss never picks up a column whose rows it rejects, but Huber's does.
+
+    So the whole sample's Huber path goes beside one that begins at the null fit. Where the two are
+    far apart, the loss descends from both, and all fits go on from the lower.
+    """
+
+    def __init__(self, nets: Sequence[ElasticNet], rows: FoldRows, guide: ElasticNet) -> None:
+        super().__init__(nets, rows, [nets[-1].null.coef] * len(nets))
+        alone = rows._replace(fold=np.zeros_like(rows.fold), count=0)
+        self._guide = Lockstep([guide], alone, [guide.null.coef])
+
+    def _value(self, alpha: float) -> float:
+        whole = self._fits[-1]
+        return whole.at.sums["loss"] + alpha * whole.model.penalty_at(whole.at.point)
+
+    def step(self, alpha: float, certify: bool) -> Step:
+        whole, loss, last = self._fits[-1], self.nets[-1].loss, len(self.nets) - 1
+        [offer] = self._guide.step(alpha / loss._steepness, certify=False).points
+        if (np.abs(offer - whole.at.point) * self._reach).max() > _APART * loss.width:
+            self._alone(alpha, _NEAR)
+            own, value = whole.at.point, self._value(alpha)
+            self._move_to([offer], last)
+            self._alone(alpha, _NEAR)
+            lower = own if value < (1 - _NEAR) * self._value(alpha) else whole.at.point
+            self._move_to([lower] * len(self.nets))
+        found = super().step(alpha, certify)
+        # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
+        if self._value(alpha) > (1 + _SOLVED) * self._certificate.null_loss:
+            raise Stalled
+        return found
 
 
 class LeastSquaresLockstep(Lockstep):
