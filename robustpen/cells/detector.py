@@ -11,12 +11,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaln, expit, ndtri
 
 from robustpen.cells import normal
 from robustpen.cells.margins import Margins, SortedColumns, mean_and_deviation, standard_scores
 from robustpen.cells.neighbours import Neighbourhoods, find_neighbours
 from robustpen.cells.subgroups import in_subgroups
+from robustpen.warning_filters import keeping_filters
+
+with keeping_filters():
+    from scipy.special import betaln, expit, ndtri
 
 # A wrong cell lies at least this many standard deviations from its column's median,
 _LEAST_DISTANCE = 1.5

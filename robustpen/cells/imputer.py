@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
 
 from robustpen.cells.detector import CellDetector
 from robustpen.cells.margins import mean_and_deviation, standard_scores
 from robustpen.cells.neighbours import Neighbourhoods, find_neighbours
+from robustpen.warning_filters import keeping_filters
+
+with keeping_filters():
+    from scipy.special import expit
 
 # EM gains a digit in a step or two, and nearly equal columns need ten.
 _MOST_EM_STEPS = 30

@@ -5,7 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
+
+from robustpen.warning_filters import keeping_filters
+
+with keeping_filters():
+    from scipy.special import ndtr
 
 # A tail is fitted to its quantiles at this normal score and at twice it: 80% and 95.5%.
 _SCORE = 0.85

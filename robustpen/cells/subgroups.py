@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import bdtrc
+
+from robustpen.warning_filters import keeping_filters
+
+with keeping_filters():
+    from scipy.special import bdtrc
 
 # The level, over all columns, at which two columns are far out together too often for chance.
 _LEVEL = 0.01

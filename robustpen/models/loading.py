@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from robustpen.results import FitResults, PathResults
+from robustpen.warning_filters import keeping_filters
 
 if TYPE_CHECKING:
     from robustpen.storage.archive import File
@@ -51,7 +52,8 @@ def load(path: File, namespace: Mapping[str, Any] | None = None) -> FitResults |
     >>> rp.load(io.BytesIO(file.getvalue())).selected
     ['rm', 'ptratio', 'lstat']
     """
-    from robustpen.storage.sections import read
+    with keeping_filters():
+        from robustpen.storage.sections import read
 
     about, solutions, observed, selection, criteria, shift = read(path, namespace)
     if observed is None:

@@ -167,7 +167,8 @@ class Results(Summarised):
         --------
         load : Read the file back.
         """
-        from robustpen.storage.sections import write
+        with keeping_filters():
+            from robustpen.storage.sections import write
 
         write(path, self._contents())
 

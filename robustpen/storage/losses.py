@@ -13,6 +13,7 @@ from robustpen.losses.pieces import Pieces
 from robustpen.losses.tabulated import Tabulated
 from robustpen.storage.archive import Arrays
 from robustpen.storage.fields import Fields, decoding, require
+from robustpen.warning_filters import imported
 
 #: The first format with losses other than ours.
 _ANY_LOSS = 3
@@ -61,8 +62,7 @@ def _shape(shape: Fields, name: str, like: object) -> Any:
 
 
 def _their_class(name: str) -> Any:
-    from statsmodels.robust import norms
-
+    norms = imported("statsmodels.robust.norms")
     kind = getattr(norms, name, None)
     return kind if isinstance(kind, type) and issubclass(kind, norms.RobustNorm) else None
 

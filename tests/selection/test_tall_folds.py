@@ -85,7 +85,7 @@ def test_tukey_keeps_out_rows_that_draw_the_huber_fit():
     X, y, coef = rp.datasets.make_regression(N, 5, coef=[3, 0, -2])
     X[:500, 2] += 30
     y[:500] += 60
-    assert_allclose(rp.TukeyLasso(y, X).fit().params[1:], coef, atol=0.1)
+    assert_allclose(rp.TukeyLasso(y, X, c=10).fit().params[1:], coef, atol=0.1)
 
 
 def test_mm_stays_in_the_basin_of_its_start(steps):
