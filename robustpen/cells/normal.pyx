@@ -109,7 +109,7 @@ cdef class RowSweep:
         return self.part[a * self.size + a]
 
     cdef inline void leave_out(self, int k) noexcept nogil:
-        """Among the cells left out, ``product`` is the residual and ``part`` minus its covariance."""
+        """For the cells left out, ``product`` is the residual, ``part`` minus its covariance."""
         cdef int a
         cdef double residual = self.product[k] / self.precision(k)
         for a in range(self.size):
@@ -119,7 +119,8 @@ cdef class RowSweep:
 
 
 cdef void em_step(
-    RowSweep row, const double* block, int n, const double* P, double* mean, double* S, double* filled
+    RowSweep row, const double* block, int n, const double* P, double* mean, double* S,
+    double* filled,
 ) noexcept nogil:
     """Replace the mean and the covariance S by their expectations, given the cells that are there.
 
@@ -175,7 +176,8 @@ def moments(
     cdef int a, step, w = members.shape[1]
     cdef Py_ssize_t g, i, n, seen, due, length = columns.shape[1]
     means, covariances = np.zeros((members.shape[0], w)), np.zeros((members.shape[0], w, w))
-    cdef double[:, ::1] mean = means, block = np.empty((min(most_rows, length), w)), P = np.empty((w, w))
+    cdef double[:, ::1] mean = means, block = np.empty((min(most_rows, length), w))
+    cdef double[:, ::1] P = np.empty((w, w))
     cdef double[:, :, ::1] S = covariances
     cdef double[:, ::1] filled = np.empty_like(block)
     cdef double[::1] before = np.empty(w)
@@ -197,7 +199,8 @@ def moments(
             for a in range(w):
                 S[g, a, a], before[a] = 1, 0
             for step in range(most_steps if n else 0):
-                em_step(row, &block[0, 0], n, &P[0, 0] if step else NULL, &mean[g, 0], &S[g, 0, 0], &filled[0, 0])
+                em_step(row, &block[0, 0], n, &P[0, 0] if step else NULL, &mean[g, 0],
+                        &S[g, 0, 0], &filled[0, 0])
                 if not gaps or step == most_steps - 1:
                     break
                 invert(&S[g, 0, 0], &P[0, 0], w)
@@ -286,7 +289,7 @@ def log_odds(
     """Return the log odds that each suspect cell is wrong.
 
     ``suspect`` is a cell's position in ``prior`` and ``slack``, or -1. The odds are ``prior`` plus
-    the surprise of the cell's residual; but none, unless that residual exceeds the signed ``slack``.
+    the surprise of the cell's residual; but none, unless that exceeds the signed ``slack``.
     """
     result = np.empty(prior.shape[0])
     cdef double[::1] odds = result

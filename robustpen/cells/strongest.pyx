@@ -17,7 +17,9 @@ cdef extern from *:
 cdef int RUN = 32
 
 
-cdef inline float insert(float* sizes, int* partners, int k, float size, int partner) noexcept nogil:
+cdef inline float insert(
+    float* sizes, int* partners, int k, float size, int partner
+) noexcept nogil:
     """Put a correlation into a falling list, and return the list's last."""
     cdef int a = k - 1
     while a > 0 and sizes[a - 1] < size:
@@ -28,7 +30,8 @@ cdef inline float insert(float* sizes, int* partners, int k, float size, int par
 
 
 def keep_strongest(
-    const float[:, ::1] block, int top, int left, float[:, ::1] sizes, int[:, ::1] partners, float[::1] bars
+    const float[:, ::1] block, int top, int left, float[:, ::1] sizes, int[:, ::1] partners,
+    float[::1] bars,
 ):
     """Enter the block's cells above the diagonal in the lists of both their columns.
 

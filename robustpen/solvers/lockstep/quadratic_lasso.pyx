@@ -62,7 +62,7 @@ cdef class QuadraticLasso(GramActiveSet):
     def damp(self, double alpha, const double[::1] reach, double share, double score, double resid):
         """Keep the step within reason where few rows have curvature (Levenberg and Marquardt).
 
-        ``score`` and ``resid`` are the usual sizes of the two, and ``reach`` is each column's range.
+        ``score`` and ``resid`` are the usual sizes of the two, ``reach`` is each column's range.
         Each gets ``share`` of the curvature that its most extreme row could give. The rest of the
         damping vanishes with the gradient.
         """

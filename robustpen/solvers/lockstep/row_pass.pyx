@@ -2,11 +2,11 @@
 
 It finds each point's loss and gradient exactly. The curvature only steers the next step, so it is
 kept cheaply. Each fold's test rows have one matrix, at the whole sample's point, which changes only
-by the rows whose curvature has. On request, each fit corrects it by the rows that differ at its point.
+by the rows whose curvature has. On request, each fit corrects it by the rows that differ for it.
 """
 
 from libc.math cimport fabs
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.row_loss cimport RowSums
@@ -119,7 +119,7 @@ cdef class RowPass:
         return np.hstack([gradients, sums])
 
     cdef double hold_out(self, int fold, int done, double* r) noexcept nogil:
-        """Return the loss of a fold's test rows, and take them out: a residual of 0 does nothing."""
+        """Return the loss of a fold's test rows, and take them out by zeroing their residuals."""
         cdef int b, start = done + self.ends[done // HEIGHT, fold]
         cdef int size = done + self.ends[done // HEIGHT, fold + 1] - start
         cdef double* own = &self.held_out[0]
@@ -170,7 +170,8 @@ cdef class RowPass:
         cdef int b, e, top = self.first + done
         for e in range(self.list_changed(done, height, 0, changed)):
             b = changed[e]
-            self.blocks.add_outer(top + b, self.curvature[b] - self.h[done + b], self.folds[top + b])
+            self.blocks.add_outer(top + b, self.curvature[b] - self.h[done + b],
+                                  self.folds[top + b])
             self.h[done + b] = self.curvature[b]
 
     cdef void correct(self, int fit, int done, int height, int a) noexcept nogil:

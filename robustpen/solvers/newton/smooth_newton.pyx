@@ -105,7 +105,9 @@ cdef class SmoothNewton(RowNewton):
         self.score_rows(&self.moved[0])
         return self.loss + t * (penalty_slope + t * line.ridge / 2)
 
-    cdef bint improves(self, Line line, double penalty_slope, double t, double before) noexcept nogil:
+    cdef bint improves(
+        self, Line line, double penalty_slope, double t, double before
+    ) noexcept nogil:
         """Score the rows at step t, and return whether it meets Armijo's rule."""
         cdef double after = self.value_at(line, penalty_slope, t)
         if t * line.descent > VISIBLE_GAIN * before:

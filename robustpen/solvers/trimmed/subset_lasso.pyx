@@ -45,7 +45,7 @@ cdef class SubsetLasso:
     """Minimises the weighted mean of r² / 2 on the kept rows, plus alpha times the penalty."""
 
     def __init__(self, Columns columns, const double[::1] y, const double[::1] w):
-        """``w`` weighs the rows' losses. The weights of ``columns`` hold the variance weights too."""
+        """``w`` weighs the rows' losses. Those of ``columns`` hold the variance weights too."""
         self.w = w
         self.columns, self.y, self.n, self.p = columns, y, columns.n, columns.p
         cdef int n = self.n, p = self.p
