@@ -17,7 +17,7 @@ from robustpen.distributed.solvers.scoring import scores_of
 from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
-from robustpen.selection.alpha_search import Segment
+from robustpen.selection.alpha_search import LONG_STRIDE, Segment, Stride
 from robustpen.selection.cross_validation import CrossValidator
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.fold_path import FoldPath
@@ -62,10 +62,9 @@ class BlockValidator(CrossValidator):
         validator.unconverged = self.unconverged
         return validator
 
-    def _strides(self, estimator: Estimator) -> bool:
-        return super()._strides(estimator) or shares_passes(
-            estimator.loss, self.sample.X.shape[1] + 1
-        )
+    def _stride(self, estimator: Estimator) -> Stride | None:
+        shared = shares_passes(estimator.loss, self.sample.X.shape[1] + 1)
+        return LONG_STRIDE if shared else super()._stride(estimator)
 
     def _advance(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float

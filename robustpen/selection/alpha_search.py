@@ -59,11 +59,21 @@ _MANY_ROWS = 10_000
 _ROWS_PER_COLUMN = 20
 #: The first segment allows for a best model of this size; smaller ones cost next to nothing.
 _SMALL_MODEL = 20
-#: Such a curve is searched at every 15th alpha, and then at every fifth near its best, unless it is
-#: flat there to within this share. The best of all alphas scores about that much better.
-_COARSE_STRIDE = 15
-_FINE_STRIDE = 5
+#: Such a curve is searched in strides, and then more finely near its best, unless it is flat there
+#: to within this share. The best of all alphas scores about that much better.
 COARSE_FLAT = 1e-4
+
+
+class Stride(NamedTuple):
+    """Every how many alphas are tried: at first, and then near the best."""
+
+    coarse: int
+    fine: int
+
+
+LONG_STRIDE = Stride(15, 5)
+#: A solver that screens its columns pays dearly for a step that goes far beyond the best model.
+SHORT_STRIDE = Stride(4, 2)
 
 
 class Progress(NamedTuple):
@@ -113,16 +123,16 @@ class AlphaSearch:
         """Return whether these are its first alphas, with none passed over."""
         return np.array_equal(alphas, self.alphas[: len(alphas)])
 
-    def coarse(self) -> AlphaSearch:
+    def coarse(self, stride: Stride) -> AlphaSearch:
         """Return the search of every few alphas."""
-        planned = math.ceil((self.planned - 1) / _COARSE_STRIDE) + 1
-        alphas = self.alphas[::_COARSE_STRIDE]
+        planned = math.ceil((self.planned - 1) / stride.coarse) + 1
+        alphas = self.alphas[:: stride.coarse]
         return replace(self, alphas=alphas, planned=min(planned, len(alphas)))
 
-    def refinement(self, gaps: list[int]) -> np.ndarray:
+    def refinement(self, gaps: list[int], stride: Stride) -> np.ndarray:
         """Return the first of these coarse alphas, and then more in the gap below each."""
-        tops = _COARSE_STRIDE * np.array(gaps)
-        places = tops[:, None] + np.arange(_FINE_STRIDE, _COARSE_STRIDE, _FINE_STRIDE)
+        tops = stride.coarse * np.array(gaps)
+        places = tops[:, None] + np.arange(stride.fine, stride.coarse, stride.fine)
         return self.alphas[np.append(tops[0], places)]
 
     def follow(self, advance: Callable[[Segment], Progress | None]) -> None:

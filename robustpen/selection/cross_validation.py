@@ -13,7 +13,16 @@ import numpy as np
 
 from robustpen.caching import cached_property
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import COARSE_FLAT, FLAT, AlphaSearch, Progress, Segment
+from robustpen.selection.alpha_search import (
+    COARSE_FLAT,
+    FLAT,
+    LONG_STRIDE,
+    SHORT_STRIDE,
+    AlphaSearch,
+    Progress,
+    Segment,
+    Stride,
+)
 from robustpen.selection.convergence import Unconverged, count_unconverged
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator, within
@@ -109,13 +118,14 @@ class CrossValidator:
             with suppress(Stalled):
                 search = self._tall.search(estimator, grid)
                 walk = self._tall.walker(self._runner, stage, _share(paths))
-                found = self._searched(paths, search, walk, coarse=True)
+                found = self._searched(paths, search, walk, LONG_STRIDE)
                 if estimator.loss.convex or self._tall.has_room_above(found.curve, found.by_fold):
                     return found
         walk = partial(self._walk, max_features=grid.max_features, stage=stage)
-        coarse = self._strides(estimator) and estimator.holds_rows_out and grid.max_features is None
+        usual = estimator.holds_rows_out and grid.max_features is None
+        stride = self._stride(estimator) if usual else None
         found = self._searched(
-            paths, estimator.search(problem, grid), walk, coarse, grid.max_features
+            paths, estimator.search(problem, grid), walk, stride, grid.max_features
         )
         self.folds.forget()
         best = found.curve.position("min")
@@ -127,9 +137,10 @@ class CrossValidator:
         self.unconverged += count_unconverged(stage, found.by_fold)
         return found
 
-    def _strides(self, estimator: Estimator) -> bool:
-        """Return whether long steps between alphas are the cheaper way for this loss."""
-        return not estimator.loss.smooth
+    def _stride(self, estimator: Estimator) -> Stride | None:
+        """Return that of a long table's folds; a redescending path would only fill in the gaps."""
+        loss = estimator.loss
+        return None if not loss.convex else SHORT_STRIDE if loss.smooth else LONG_STRIDE
 
     @cached_property
     def _tall(self) -> TallFolds | None:
@@ -140,12 +151,12 @@ class CrossValidator:
         paths: list[FoldPath],
         search: AlphaSearch,
         walk: Walk,
-        coarse: bool,
+        stride: Stride | None,
         max_features: int | None = None,
     ) -> Validation:
-        """Follow the search; if it may be ``coarse`` and its curve is smooth, in two rounds."""
-        coarse = coarse and search.is_long and search.is_default
-        first, count, length = search.coarse() if coarse else search, len(self._shares), 0
+        """Follow the search; given a ``stride``, and if its curve is smooth, in two rounds."""
+        stride = stride if search.is_long and search.is_default else None
+        first, count, length = search.coarse(stride) if stride else search, len(self._shares), 0
 
         def advance(segment: Segment) -> Progress | None:
             nonlocal paths, length
@@ -154,13 +165,13 @@ class CrossValidator:
                 return None
             curve = self._curve(paths[:count], length)
             sizes = self._shares @ [fold.first(length).n_selected for fold in paths[:count]]
-            return Progress(curve.mean, curve.se, sizes, COARSE_FLAT if coarse else FLAT)
+            return Progress(curve.mean, curve.se, sizes, COARSE_FLAT if stride else FLAT)
 
         first.follow(advance)
         curve = self._curve(paths[:count], length)
-        if gaps := _worth_refining(curve) if coarse else []:
+        if stride and (gaps := _worth_refining(curve)):
             alphas, starts = (
-                search.refinement(gaps),
+                search.refinement(gaps, stride),
                 [path.only(np.array(gaps[:1])) for path in paths],
             )
             branches, _ = walk(starts, alphas, Segment(len(alphas), None))

@@ -22,6 +22,7 @@ from robustpen.selection.estimator import Estimator
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum
+from robustpen.selection.tall_folds import shares_passes
 from robustpen.solvers import Settings
 
 #: The pilot's threshold, in robust scales of ``y``: a tenth of a normal interquartile range.
@@ -211,7 +212,8 @@ class ShapeTuner:
     def _try(self, loss: Loss, up_to_size: int | None = None) -> ShapeTrial:
         estimator = Estimator(loss, self._penalty, Settings())
         count = (_CONVEX_ALPHAS if loss.convex else _REDESCENDING_ALPHAS)[self._wide]
-        count = _LONG_ALPHAS if self._is_part else count
+        if self._is_part and shares_passes(loss, self._validator.sample.problem.p + 1):
+            count = _LONG_ALPHAS
         grid = GridOptions(n_alphas=count, rule=ROUGH, up_to_size=up_to_size)
         found = self._validator.validate(estimator, grid, "tuning")
         rows, fitted = self._validator.held_out(found)
