@@ -63,7 +63,7 @@ class BlockValidator(CrossValidator):
         return validator
 
     def _stride(self, estimator: Estimator) -> Stride | None:
-        shared = shares_passes(estimator.loss, self.sample.X.shape[1] + 1)
+        shared = shares_passes(estimator.loss, self.sample.problem.row_entries)
         return LONG_STRIDE if shared else super()._stride(estimator)
 
     def _advance(

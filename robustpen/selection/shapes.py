@@ -212,7 +212,7 @@ class ShapeTuner:
     def _try(self, loss: Loss, up_to_size: int | None = None) -> ShapeTrial:
         estimator = Estimator(loss, self._penalty, Settings())
         count = (_CONVEX_ALPHAS if loss.convex else _REDESCENDING_ALPHAS)[self._wide]
-        if self._is_part and shares_passes(loss, self._validator.sample.problem.p + 1):
+        if self._is_part and shares_passes(loss, self._validator.sample.problem.row_entries):
             count = _LONG_ALPHAS
         grid = GridOptions(n_alphas=count, rule=ROUGH, up_to_size=up_to_size)
         found = self._validator.validate(estimator, grid, "tuning")

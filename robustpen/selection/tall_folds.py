@@ -92,7 +92,7 @@ class TallFolds:
 
     def suits(self, estimator: Estimator, grid: GridOptions) -> bool:
         """Return whether this route can fit the estimator, and is the faster one for it."""
-        loss, columns = estimator.loss, self.whole.columns
+        loss = estimator.loss
         if estimator.settings != Settings() or estimator.penalty.is_concave or not loss.smooth:
             return False
         if grid.max_features is not None or (grid.alphas is not None and not grid.alphas.all()):
@@ -101,7 +101,7 @@ class TallFolds:
         given = grid.alphas is not None or grid.alpha_min_ratio is not None
         if not loss.convex and (given or (grid.n_alphas is not None and grid.rule is None)):
             return False
-        entries = columns.p * columns.column_cost / columns.n
+        entries = self.whole.row_entries
         return shares_passes(loss, entries) and (self.is_partition or loss != Squared())
 
     def search(self, estimator: Estimator, grid: GridOptions) -> AlphaSearch:

@@ -93,6 +93,11 @@ class StandardizedProblem:
         #: Results that depend only on these data and their key, such as null fits.
         self.cache: dict[Any, Any] = {}
 
+    @property
+    def row_entries(self) -> float:
+        """What a pass costs for each row, in dense entries."""
+        return self.columns.p * self.columns.column_cost / self.columns.n
+
     def moments_on(self, n_rows: int, subsets: list[np.ndarray]) -> np.ndarray | None:
         """Return the ``moments`` that :meth:`on_rows` needs for each subset, from one pass."""
         if not self._shares_columns:

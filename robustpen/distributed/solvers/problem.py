@@ -71,6 +71,11 @@ class BlockProblem:
         """The problem of which this is a fold, or else itself."""
         return self.parent or self
 
+    @property
+    def row_entries(self) -> float:
+        """What a pass costs for each row, in dense entries."""
+        return self.p + 1
+
     def folds(self, trains: Sequence[np.ndarray]) -> list[BlockProblem]:
         """Return the problem of each set of rows, with its own column scales, from one pass."""
         folds = [copy.copy(self) for _ in trains]
