@@ -188,3 +188,28 @@ def test_a_loose_cluster_does_not_take_over_its_level():
     y[:60] += Z[:60].sum(axis=1) - 10
     res = rp.MMLasso(y, np.column_stack([Z, np.eye(12)[level, 1:]])).fit()
     assert not res.weights[:60].any() and res.weights[60:].all()
+
+
+def lots(seed):
+    """Return a table whose first column is skewed and of modest effect, and the rest of y."""
+    rng = np.random.default_rng(seed)
+    X = np.column_stack([rng.lognormal(0, 0.4, 500), rng.normal(size=(500, 2))])
+    return X, X[:, 1] + rng.normal(size=500)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_far_cells_that_flatten_a_modest_slope_draw_a_warning(seed):
+    X, rest = lots(seed)
+    y = 0.7 * X[:, 0] + rest
+    X[:75, 0] *= 10
+    with pytest.warns(UserWarning, match="Two quite different fits"):
+        rp.MMLasso(y, X).fit()
+
+
+@silent
+@pytest.mark.parametrize("seed", range(3))
+def test_a_long_tail_whose_effect_levels_off_is_kept(seed):
+    X, rest = lots(seed)
+    X[:75, 0] *= 10
+    res = rp.MMLasso(0.7 * np.minimum(X[:, 0], 2.5) + rest, X).fit()
+    assert (res.weights[:75] > 0).mean() > 0.95

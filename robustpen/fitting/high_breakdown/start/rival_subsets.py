@@ -17,6 +17,7 @@ import numpy as np
 
 from robustpen.cells.detector import CellDetector
 from robustpen.fitting.high_breakdown.levels import LEAST_ROWS
+from robustpen.fitting.high_breakdown.start.idle_cells import without_idle_cells
 from robustpen.fitting.high_breakdown.start.subset_fits import SubsetFit, SubsetModel
 from robustpen.fitting.high_breakdown.start.table import StartTable
 from robustpen.scale import TRIM_SCALES
@@ -45,6 +46,8 @@ class Verdict(NamedTuple):
 
     best: SubsetFit
     rival: SubsetFit | None
+    #: Marks the rows that flatten a slope of the rival, if that is how they differ.
+    idle: np.ndarray | None = None
 
 
 class Rivals:
@@ -75,6 +78,9 @@ class Rivals:
         for k in order:
             if self._fits_a_subgroup(others[k], best):
                 return Verdict(others[k], best)
+        # No core need keep out idle cells as it grows: each that it admits lets in the next.
+        if found := without_idle_cells(self._table, self._model, best):
+            return Verdict(self._measured(found[0]), best, found[1])
         return Verdict(best, others[order[0]] if others and max(totals) > -_DECISIVE else None)
 
     def _measured(self, fit: SubsetFit) -> SubsetFit:

@@ -101,7 +101,7 @@ class StartSearch:
 
     def start(self) -> Start:
         """Return the best fit, with the levels that it has not seen, within any constraints."""
-        sample, seen, (best, rival) = self._sample, self._table.rows, self._verdict
+        sample, seen, (best, rival, idle) = self._sample, self._table.rows, self._verdict
         scale = max(self.scale, self._table.least_scale)
         point, distances = self._on_all_rows(best)
         agreed, rejected = distances <= TRIM_SCALES * scale, distances > REJECTED_SCALES * scale
@@ -111,7 +111,7 @@ class StartSearch:
             theirs = self._on_all_rows(rival)[1]
             doubts = rejected & (theirs <= TRIM_SCALES * rival.scale)
             doubts |= agreed & (theirs > REJECTED_SCALES * rival.scale)
-            doubts[seen] = disputed(best, rival)
+            doubts[seen] = disputed(best, rival) if idle is None else idle
         alpha = min(self._alpha(scale), self._keeping(point, scale))
         start = Start(point, alpha, self.scale, agreed, rejected, np.flatnonzero(doubts))
         signed = sample.positive is not None and sample.positive[point.columns[point.slopes < 0]]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from robustpen.caching import cached_property
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.scales import positive_scale, trimmed_scale
 from robustpen.scale import weighted_median
@@ -43,6 +42,8 @@ class StartTable:
         reach = _FARTHEST_RESPONSE * self.y_scale
         self.y = y.clip(self.y_centre - reach, self.y_centre + reach)
         self.far_in_y = distances > _FAR_RESPONSE * self.y_scale
+        #: The standardised columns that are not dummies, and their places in the design.
+        self.continuous, self.continuous_columns = self._continuous()
         self.clumped = _in_clumps(self.continuous)
         #: What each row's own weight is multiplied by; and the product, about 1 for a usual row.
         self.discounts = np.where(
@@ -66,16 +67,16 @@ class StartTable:
         block = X[np.ix_(self.rows, columns)] if dense else X[:, columns][self.rows].toarray()
         return (block - scaling.centres[columns]) / scaling.units[columns]
 
-    @cached_property
-    def continuous(self) -> np.ndarray:
-        """The standardised columns that are not dummies; of many sparse ones, the fullest."""
+    def _continuous(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of many sparse columns, only the fullest are taken."""
         X: Any = self.sample.X
         columns = np.flatnonzero((self.levels.factors < 0) & (self.sample.scaling.scales > 0))
         if not isinstance(X, np.ndarray):
             order = np.argsort(-np.diff(X.indptr)[columns], kind="stable")
             columns = np.sort(columns[order[: _MOST_CELLS // len(self.rows)]])
         Z = self.standardized(columns)
-        return Z[:, np.ptp(Z, axis=0) > 0]
+        varied = np.ptp(Z, axis=0) > 0
+        return Z[:, varied], columns[varied]
 
 
 def _in_clumps(Z: np.ndarray) -> np.ndarray:
