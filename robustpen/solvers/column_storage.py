@@ -11,7 +11,7 @@ from robustpen.solvers.linalg.dense import DenseColumns
 from robustpen.solvers.linalg.sparse import SparseColumns, compressed
 
 # An array is stored sparsely if under this share of a sample of its rows is nonzero.
-_SPARSE_SHARE = 0.15
+_SPARSE_SHARE = 0.2
 _SAMPLED_ROWS = 100
 # Short or wide arrays stay dense: they are in the cache, or have a sketch.
 _FEWEST_SPARSE_ROWS = 4000

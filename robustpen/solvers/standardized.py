@@ -65,7 +65,7 @@ class StandardizedProblem:
         self.n, self.p = len(rows), X.shape[1]
         y, weights = y[rows], None if weights is None else weights[rows] / weights.max()
         w = np.full(self.n, 1 / self.n) if weights is None else weights / weights.sum()
-        self.w, self.root_w = w, np.sqrt(w)
+        self._all_w, self.root_w = w, np.sqrt(w)
         #: The rows of the data; which are fitted, if not all; and their share of the weight.
         self.rows = rows
         self._ordered = bool((rows[1:] > rows[:-1]).all())
@@ -92,6 +92,11 @@ class StandardizedProblem:
         self._set_columns(X, rows, weights, u, fit_intercept)
         #: Results that depend only on these data and their key, such as null fits.
         self.cache: dict[Any, Any] = {}
+
+    @property
+    def w(self) -> np.ndarray:
+        """The weights of the rows, 0 where they are not fitted. A fold keeps no copy of them."""
+        return self._all_w if self.fitted is None else self._all_w * self.fitted
 
     @property
     def row_entries(self) -> float:
@@ -124,7 +129,7 @@ class StandardizedProblem:
         if not self._ordered and not np.array_equal(np.sort(rows), np.sort(self.rows[fitted])):
             return None
         fold = copy.copy(self)
-        fold.n, fold.fitted, fold.w, fold.cache = len(rows), fitted, self.w * fitted, {}
+        fold.n, fold.fitted, fold.cache = len(rows), fitted, {}
         fold.share = float(fold.w.sum())
         sums, squares = self.columns.moments(1.0 * fitted[None])[0] if moments is None else moments
         variances = squares - sums**2 / fold.share
