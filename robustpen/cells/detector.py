@@ -15,7 +15,7 @@ import numpy as np
 from robustpen.cells import normal
 from robustpen.cells.margins import Margins, SortedColumns, mean_and_deviation, standard_scores
 from robustpen.cells.neighbours import Neighbourhoods, find_neighbours
-from robustpen.cells.subgroups import in_subgroups
+from robustpen.cells.subgroups import in_long_tails, in_subgroups
 from robustpen.warning_filters import keeping_filters
 
 with keeping_filters():
@@ -49,7 +49,7 @@ _MOST_INFLATION = 1.4
 _FAR = 4.0
 # unless their usual companions lie beyond this many. Neighbours are found on scores cut there.
 _OUT = 2.5
-# While learning, a subgroup's cell is hidden only at these log odds.
+# While learning, a cell of a subgroup or a long tail is hidden only at these log odds.
 _SUBGROUP_ODDS = 8.0
 # No score is taken to be predictable to less than this variance.
 _LEAST_RIDGE = 0.02
@@ -85,6 +85,7 @@ class CellDetector:
         subgroups = in_subgroups(
             wrong, (distance > _OUT).astype(np.int8) - (distance < -_OUT), members
         )
+        subgroups |= wrong & in_long_tails(columns)
 
         def learn(wrong: np.ndarray, rates: np.ndarray) -> CellDetector:
             kept = np.where(wrong, np.nan, X)
