@@ -108,7 +108,11 @@ class Sandwich:
         if np.ptp(w):
             equal = equal @ cross_products(Z, w * inliers) @ equal
         least = blur = np.sqrt(quadratic_forms(Z, equal).clip(0))
-        psi, slope, square = scores.blurred(blur)
+        # A rejected row beyond all the inliers has so unsure a fitted value that it would blur back
+        # in, and its leverage would then rule the slope.
+        edge = least.max(where=(inliers > 0) & (self._leverage <= _EXACT_FIT), initial=0)
+        near = (inliers > 0) | (least <= edge)
+        psi, slope, square = np.where(near, scores.blurred(blur), 0)
         mean = inliers @ slope
         if secants is not None:
             floor = _LEAST_CURVATURE * cross_products(Z, w * secants) + held
@@ -125,7 +129,8 @@ class Sandwich:
                 break
             # A redescending loss settles wherever noisy rows happen to crowd, so for its slope the
             # error beyond that of equal noise counts twice.
-            psi, slope, square = scores.blurred(blur, 0.0 if floor is None else blur - least)
+            extra = 0.0 if floor is None else blur - least
+            psi, slope, square = np.where(near, scores.blurred(blur, extra), 0)
 
     def _errors(self, targets: np.ndarray) -> np.ndarray:
         own, dependence = targets + self._first, self._dependence

@@ -66,6 +66,20 @@ def test_a_far_row_that_the_loss_rejects_changes_nothing():
     assert_allclose(fit.inference().conf_int(), clean.conf_int(), atol=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:Two quite different fits")
+def test_many_far_rejected_rows_leave_the_error_of_the_other_rows():
+    houses = public("AER", "HousePrices")
+    formula = "np.log(price) ~ lotsize + bedrooms + bathrooms + stories + driveway + aircon"
+    formula += " + C(garage) + prefer + gasheat"
+    wrong = houses.sample(frac=0.05, random_state=4).index
+    houses.loc[wrong, "lotsize"] *= 10
+    found, clean = (
+        rp.MMLasso.from_formula(formula, rows).fit().inference(["lotsize"]).bse
+        for rows in (houses, houses.drop(wrong))
+    )
+    assert_allclose(found, clean, rtol=0.25)
+
+
 def test_a_miskeyed_cell_that_the_fit_passes_through_is_named():
     Z, y, _ = rp.datasets.make_regression(100, 3)
     Z[0, 0] = 1e7
