@@ -251,6 +251,16 @@ class Solutions:
         if isinstance(X, LazyMatrix):
             return predictions(X, [self], [rows])[0]
         used, block = self.slopes.used_block()
+        height = _BLOCK_ENTRIES // max(len(used), 1) + _LEAST_HEIGHT
+        if (
+            rows is None
+            and isinstance(X, np.ndarray)
+            and len(X) > height
+            and len(used) < self.n_columns
+        ):
+            # A copy of the selected columns could be nearly as large as X.
+            parts = [X[top : top + height, used] @ block.T for top in range(0, len(X), height)]
+            return np.vstack(parts) + self.intercepts
         if rows is None:
             part = X if len(used) == self.n_columns else X[:, used]
         else:
