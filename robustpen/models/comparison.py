@@ -13,6 +13,7 @@ import pandas as pd
 from robustpen import checks
 from robustpen.fitting.batch import FitJob, check_nestable, run_jobs
 from robustpen.fitting.options import seeded
+from robustpen.fitting.prediction_errors import error_scores
 from robustpen.formula.namespaces import caller_namespace
 from robustpen.losses import LOSSES, Loss
 from robustpen.losses.tabulated import as_loss
@@ -23,7 +24,6 @@ from robustpen.parallel.blas import single_blas_thread
 from robustpen.results import ComparisonResults
 from robustpen.selection import convergence
 from robustpen.selection.folds import DEFAULT_CV, CVOptions, is_count
-from robustpen.selection.prediction_errors import error_scores
 
 
 def compare(

@@ -10,7 +10,7 @@ import numpy as np
 from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.selection.alpha_search import AlphaSearch
-from robustpen.selection.grid_options import GridOptions, Ridge
+from robustpen.selection.grid_options import GridOptions, RidgeRange
 from robustpen.solvers import Settings, SizeLimit, StandardizedProblem, alpha_max, solve_path
 from robustpen.solvers.elastic_net import ElasticNet
 from robustpen.solvers.grid import LEAST_L1_RATIO, ridge_alpha
@@ -67,7 +67,7 @@ class Estimator:
         """Return how to look for the best of those alphas, and beyond."""
         alphas, mix, ridge = self.alphas(problem, grid), self.penalty.l1_ratio, None
         if mix < 1 and grid.alphas is None and (alpha := ridge_alpha(problem, self.loss, mix)):
-            ridge = Ridge(alpha, alphas[0] * max(LEAST_L1_RATIO / mix, 1) if mix else math.inf)
+            ridge = RidgeRange(alpha, alphas[0] * max(LEAST_L1_RATIO / mix, 1) if mix else math.inf)
         return grid.search(problem, alphas, ridge)
 
     def solve(

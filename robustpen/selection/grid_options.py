@@ -21,7 +21,7 @@ _RIDGE_START = (30.0, 1e4)
 _SIMILAR_UNITS = 10.0
 
 
-class Ridge(NamedTuple):
+class RidgeRange(NamedTuple):
     """The alpha at which a ridge part begins to matter, and that from which the fit is zero."""
 
     alpha: float
@@ -62,7 +62,7 @@ class GridOptions:
         return alphas
 
     def search(
-        self, problem: StandardizedProblem, alphas: np.ndarray, ridge: Ridge | None
+        self, problem: StandardizedProblem, alphas: np.ndarray, ridge: RidgeRange | None
     ) -> AlphaSearch:
         """Return how to look for the best alpha, given the ``alphas`` that ``fit_path`` takes.
 

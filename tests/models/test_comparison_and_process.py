@@ -8,8 +8,8 @@ from sklearn.model_selection import KFold, ShuffleSplit
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import robustpen as rp
+from robustpen.fitting.prediction_errors import error_scores
 from robustpen.losses import Huber, Quantile
-from robustpen.selection.prediction_errors import error_scores
 
 X, y, _ = rp.datasets.make_regression(60, 6, coef=[3, 0, -2], noise="t3")
 FRAME = pd.DataFrame(X, columns=list("abcdef")).assign(y=y)

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from robustpen.fitting.prediction_errors import SCORES
 from robustpen.results.fit import FitResults
 from robustpen.results.summary.side_by_side import heading, side_by_side
 from robustpen.results.summary.tables import Report, Table, coefficient, number
-from robustpen.selection.prediction_errors import SCORES
 
 
 def comparison_summary(
