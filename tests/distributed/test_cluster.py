@@ -1,8 +1,10 @@
 """On a cluster: the same answer after a worker dies, and no work left after Ctrl-C."""
 
+import asyncio
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import dask
@@ -20,11 +22,12 @@ BLOCKS, MEMORY = 8, "30 kB"
 @pytest.fixture(scope="module")
 def client():
     options = {"threads_per_worker": 1, "memory_limit": "1 GB", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, host="127.0.0.1", silence_logs=50, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    cluster = LocalCluster(n_workers=2, host="127.0.0.1", silence_logs=50, **options)
+    with Client(cluster, set_as_default=False) as client:
         yield client
+    # The oldest Dask can wait for ever for a worker that a test has killed.
+    with suppress(TimeoutError, asyncio.TimeoutError):
+        cluster.close(timeout=15)
 
 
 def from_disk(folder, trouble):
