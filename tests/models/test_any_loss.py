@@ -87,7 +87,7 @@ def test_every_norm_meets_its_kkt_conditions_on_wide_data(norm):
 @every_norm
 def test_without_a_penalty_a_norm_gives_rlm_at_the_same_scale(norm):
     fixed = sm.RLM(Y, sm.add_constant(X), norm).fit(
-        scale_est=lambda *_: 1.2, conv="coefs", tol=1e-12, maxiter=1000
+        update_scale=False, conv="coefs", tol=1e-12, maxiter=1000
     )
     res = rp.RobustLasso(Y, X, loss=Norm(norm, fixed.scale)).fit(0)
     assert_allclose(res.params, fixed.params, atol=1e-7)

@@ -55,7 +55,7 @@ def violations(path, X, y, psi, weights=None):
 
 
 @pytest.mark.parametrize("data", [DENSE, DUMMIES], ids=["dense", "dummies"])
-@pytest.mark.parametrize("loss", ["squared", "huber", "tukey", "student", norms.Hampel()], ids=str)
+@pytest.mark.parametrize("loss", ["squared", "huber", "tukey", "student", norms.Hampel()])
 def test_every_fit_of_the_path_is_stationary_on_all_rows(data, loss, steps):
     X, y = data
     res = rp.RobustLasso(y, X, loss=loss, weights=WEIGHTS).fit()
