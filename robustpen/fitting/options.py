@@ -17,7 +17,7 @@ from robustpen.selection.scores import Score, check_score
 from robustpen.solvers import Settings
 
 # With fewer entries in X, most of a fit is Python, in which threads only wait for each other.
-_LEAST_THREADED = 40_000
+_LEAST_THREADED = 1_500_000
 
 
 @dataclass(frozen=True, eq=False)
