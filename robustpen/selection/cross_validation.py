@@ -30,7 +30,7 @@ from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score, path_scores, score_name
-from robustpen.selection.tall_folds import TallFolds
+from robustpen.selection.tall_folds import TallFolds, fits_in_lockstep
 from robustpen.solvers import SizeLimit
 from robustpen.solvers.lockstep.paths import Stalled
 from robustpen.solvers.solutions import HuberFallback, Solutions, predictions
@@ -114,7 +114,7 @@ class CrossValidator:
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
-        if estimator.loss.smooth and self._tall is not None and self._tall.suits(estimator, grid):
+        if fits_in_lockstep(estimator, grid) and self._tall and self._tall.suits(estimator.loss):
             with suppress(Stalled):
                 search = self._tall.search(estimator, grid)
                 walk = self._tall.walker(self._runner, stage, _share(paths))
@@ -170,10 +170,8 @@ class CrossValidator:
         first.follow(advance)
         curve = self._curve(paths[:count], length)
         if stride and (gaps := _worth_refining(curve)):
-            alphas, starts = (
-                search.refinement(gaps, stride),
-                [path.only(np.array(gaps[:1])) for path in paths],
-            )
+            alphas = search.refinement(gaps, stride)
+            starts = [path.only(np.array(gaps[:1])) for path in paths]
             branches, _ = walk(starts, alphas, Segment(len(alphas), None))
             paths = [
                 path.only(np.arange(length)).joined(branch, gaps[0])

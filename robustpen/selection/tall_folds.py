@@ -51,6 +51,18 @@ def shares_passes(loss: Loss, entries: float) -> bool:
     return entries <= (_MOST_CONVEX_ENTRIES if loss.convex else _MOST_ENTRIES)
 
 
+def fits_in_lockstep(estimator: Estimator, grid: GridOptions) -> bool:
+    """Return whether this route can fit the estimator at all, which takes no pass to tell."""
+    loss = estimator.loss
+    if estimator.settings != Settings() or estimator.penalty.is_concave or not loss.smooth:
+        return False
+    if grid.max_features is not None or (grid.alphas is not None and not grid.alphas.all()):
+        return False
+    # The grid of a redescending loss is cut, so it must be one of our own.
+    given = grid.alphas is not None or grid.alpha_min_ratio is not None
+    return loss.convex or not (given or (grid.n_alphas is not None and grid.rule is None))
+
+
 class TallFolds:
     """The folds' problems on the whole sample's columns, with the whole sample's as the last."""
 
@@ -90,19 +102,10 @@ class TallFolds:
             problems.append(own)
         return cls(folds, [*problems, whole], fold[whole.rows])
 
-    def suits(self, estimator: Estimator, grid: GridOptions) -> bool:
-        """Return whether this route can fit the estimator, and is the faster one for it."""
-        loss = estimator.loss
-        if estimator.settings != Settings() or estimator.penalty.is_concave or not loss.smooth:
-            return False
-        if grid.max_features is not None or (grid.alphas is not None and not grid.alphas.all()):
-            return False
-        # The grid of a redescending loss is cut, so it must be one of our own.
-        given = grid.alphas is not None or grid.alpha_min_ratio is not None
-        if not loss.convex and (given or (grid.n_alphas is not None and grid.rule is None)):
-            return False
-        entries = self.whole.row_entries
-        return shares_passes(loss, entries) and (self.is_partition or loss != Squared())
+    def suits(self, loss: Loss) -> bool:
+        """Return whether this route is the faster one for the loss, on these folds."""
+        scorable = self.is_partition or loss != Squared()
+        return scorable and shares_passes(loss, self.whole.row_entries)
 
     def search(self, estimator: Estimator, grid: GridOptions) -> AlphaSearch:
         """Return the search; for a redescending loss, from where its basin is certain."""
