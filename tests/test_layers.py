@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import robustpen
+from robustpen.losses import LOSSES
 
 PACKAGE = Path(robustpen.__file__).parent
 LAYERS = ["_version", "caching", "checks", "user_warnings", "warning_filters", "scale"]
@@ -75,6 +76,30 @@ def test_a_cycle_through_a_lazy_import_is_seen(tmp_path):
     (tmp_path / "b.py").write_text(f"def f():\n    from {tmp_path.name}.a import g\n")
     with pytest.raises(CycleError):
         TopologicalSorter(import_graph(tmp_path)).prepare()
+
+
+def asks_a_loss_its_kind(source):
+    """Whether code reads a loss's family or degree, or tests a value against a class of losses."""
+    kinds = {kind.__name__ for kind in LOSSES.values()} | {"LOSSES", "Norm", "Tabulated"}
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Attribute) and node.attr in ("family", "degree"):
+            return True
+        called = ast.unparse(node.func) if isinstance(node, ast.Call) else None
+        if called == "type" and "loss" in ast.unparse(node):
+            return True
+        tests = isinstance(node, ast.Compare) or called in ("isinstance", "issubclass")
+        if tests and kinds & set(re.findall(r"\w+", ast.unparse(node))):
+            return True
+    return False
+
+
+def test_few_files_ask_a_loss_its_kind():
+    ways = ["x.degree", "isinstance(x, losses.Huber)", "x != Squared()", "table[type(loss)]"]
+    assert all(map(asks_a_loss_its_kind, ways))
+    assert not asks_a_loss_its_kind("Huber(1.0) if loss.smooth else None")
+    files = PACKAGE.rglob("*.py")
+    asking = [path for path in files if asks_a_loss_its_kind(path.read_text(encoding="utf-8"))]
+    assert len(asking) <= 6, asking
 
 
 @pytest.mark.parametrize(

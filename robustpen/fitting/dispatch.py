@@ -5,7 +5,7 @@ from __future__ import annotations
 from robustpen.fitting.high_breakdown.lts import LTSProcedure
 from robustpen.fitting.high_breakdown.mm import MMProcedure
 from robustpen.fitting.procedure import Procedure
-from robustpen.losses import MM, Loss, Trimmed
+from robustpen.losses import Loss
 from robustpen.losses.tabulated import Tabulated, needs_table
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
@@ -15,7 +15,7 @@ from robustpen.solvers.standardized import response_scales
 def check_supported(sample: Sample, loss: Loss) -> None:
     """Raise for an option of the data that the procedure of ``loss`` would ignore."""
     for name, given in (("penalty_groups", sample.groups), ("positive", sample.positive)):
-        if given is not None and isinstance(loss, Trimmed):
+        if given is not None and loss.trims:
             raise ValueError(f"LTSLasso does not support {name}; MMLasso and TukeyLasso do")
 
 
@@ -25,6 +25,5 @@ def procedure_for(sample: Sample, loss: Loss, penalty: Penalty) -> Procedure:
     if needs_table(loss):
         y, weights = sample.y[sample.used], sample.weights_of(sample.used)
         loss = Tabulated.of(loss, response_scales(y, weights)[2])
-    if isinstance(loss, Trimmed):
-        return LTSProcedure(sample, loss, penalty)
-    return (MMProcedure if isinstance(loss, MM) else Procedure)(sample, loss, penalty)  # type: ignore[arg-type]
+    kind = LTSProcedure if loss.trims else MMProcedure if loss.high_breakdown else Procedure
+    return kind(sample, loss, penalty)  # type: ignore[arg-type]

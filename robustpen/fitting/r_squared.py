@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from robustpen.fitting.observed import Observed
-from robustpen.losses import Loss, Squared
+from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.solvers import Settings, StandardizedProblem, solve_path
 from robustpen.solvers.solutions import Coefficients
@@ -38,7 +38,7 @@ def r_squared(observed: Observed, loss: Loss) -> float:
 
 
 def _location(y: np.ndarray, weights: np.ndarray, u: np.ndarray, loss: Loss) -> float:
-    if loss == Squared():
+    if loss._quadratic:
         return float(np.average(y, weights=weights * u))
     start = None
     if not loss.convex:

@@ -20,6 +20,8 @@ Shape = float | Literal["auto"]
 
 # A central difference over this share of the residual has about ten correct digits.
 _STEP = 1e-5
+# A row with less than this share of an inlier's weight says next to nothing about the fit.
+_LEAST_WEIGHT = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,6 +51,8 @@ class Loss(ABC):
     convex: ClassVar[bool] = True
     #: Whether the loss has a derivative at 0, as all but the check loss do.
     smooth: ClassVar[bool] = True
+    #: Whether it is one parabola, so that its fit is linear in ``y``.
+    _quadratic: ClassVar[bool] = False
     #: Whether its fit resists outliers in X, and whether it does so by leaving rows out.
     high_breakdown: ClassVar[bool] = False
     trims: ClassVar[bool] = False
@@ -64,6 +68,8 @@ class Loss(ABC):
     _tuning_widths: ClassVar[tuple[float, ...]] = (1.0,)
     #: The name of its compiled code.
     _kernel: ClassVar[str]
+    #: The norm of statsmodels that it equals, given its width in scales.
+    _norm_name: ClassVar[str | None] = None
 
     def __init_subclass__(cls) -> None:
         """Keep a subclass from inheriting the derivatives, or the name, of another function."""
@@ -128,6 +134,16 @@ class Loss(ABC):
     def _heading(self) -> str:
         """The title, with each word begun by a capital."""
         return " ".join(word[:1].upper() + word[1:] for word in self.title.split())
+
+    @property
+    def _label(self) -> str:
+        """What a result's repr calls it."""
+        return type(self).__name__
+
+    @property
+    def _kernel_arguments(self) -> tuple[Any, ...]:
+        """What its compiled code needs besides the bounds."""
+        return ()
 
     @property
     def _given(self) -> Loss:
@@ -243,6 +259,10 @@ class Loss(ABC):
 
     def _check_at(self, resid: np.ndarray) -> None:  # noqa: B027 (only a table can differ)
         """Raise if what was fitted is not the user's loss at these residuals."""
+
+    def _inliers(self, resid: np.ndarray) -> np.ndarray:
+        """Mark the residuals that are within its reach."""
+        return self.weight(resid) > _LEAST_WEIGHT * self._steepness
 
     def _usual_score(self, unit: float) -> float:
         """Return the size of an ordinary row's score, where residuals are of the size ``unit``."""

@@ -24,6 +24,10 @@ class _Redescending(Loss):
     convex = False
     _tuning_widths = (1.3, 1.0, 0.8, 0.6)
 
+    @property
+    def _kernel_arguments(self) -> tuple[str]:
+        return (self._kernel,)
+
 
 @dataclass(frozen=True)
 class Squared(Loss):
@@ -37,6 +41,7 @@ class Squared(Loss):
     name = "squared"
     title = "Least squares"
     family = _kernel = "huber"
+    _quadratic = True
 
     def value(self, r: ArrayLike) -> np.ndarray:
         return np.asarray(r, dtype=float) ** 2 / 2
@@ -80,10 +85,14 @@ class Huber(Loss):
     shape_name = "delta"
     efficient_width = 1.345
     _tuning_widths = (1.25, 1.0, 0.75, 0.5, 0.35, 0.22)
+    _norm_name = "HuberT"
 
     @property
     def _linear_beyond(self) -> float:
         return self.width
+
+    def _inliers(self, resid: np.ndarray) -> np.ndarray:
+        return np.abs(resid) <= self.width
 
     def value(self, r: ArrayLike) -> np.ndarray:
         score = Huber.psi(self, r)
@@ -290,6 +299,10 @@ class Tukey(_Redescending):
     title = "Tukey"
     shape_name = "c"
     efficient_width = 4.685
+    _norm_name = "TukeyBiweight"
+
+    def _inliers(self, resid: np.ndarray) -> np.ndarray:
+        return np.abs(resid) <= self.width
 
     def value(self, r: ArrayLike) -> np.ndarray:
         z = np.minimum(self._squared_ratio(r), 1.0)

@@ -67,8 +67,12 @@ class Norm(Loss):
         constants = {name: value for each in self._nested() for name, value in vars(each).items()}
         return numbers_among({**constants, "scale": self.scale})
 
+    @property
+    def _label(self) -> str:
+        return self.title
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Norm) and self._identity() == other._identity()
+        return type(other) is type(self) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
         return hash((self.title, self.scale))
@@ -78,7 +82,7 @@ class Norm(Loss):
             (type(each), [value for value in vars(each).values() if not is_norm(value)])
             for each in self._nested()
         ]
-        return type(self), self.scale, own
+        return self.scale, own
 
     def __repr__(self) -> str:
         text = ""

@@ -173,6 +173,14 @@ class Tabulated(Loss):
         return self.labels[2]
 
     @property
+    def _label(self) -> str:
+        return self.title if self.given is None else self.given._label
+
+    @property
+    def _kernel_arguments(self) -> tuple[Pieces, float]:
+        return self.pieces, self._steepness
+
+    @property
     def _given(self) -> Loss:
         return self if self.given is None else self.given
 

@@ -8,8 +8,7 @@ from robustpen.cells.stage import ChangedCells
 from robustpen.fitting.fitted_path import TunedModel
 from robustpen.fitting.origin import Origin
 from robustpen.fitting.records import Contents, Description
-from robustpen.losses import Loss, Norm
-from robustpen.losses.tabulated import Tabulated
+from robustpen.losses import Loss
 from robustpen.penalties import Penalty
 from robustpen.solvers.registry import credited_solver
 from robustpen.solvers.solutions import Solutions
@@ -181,9 +180,7 @@ class Results(Summarised):
             f"{name}={value:{'' if isinstance(value, bool) else '.4g'}}"
             for name, value in self._about.loss._shapes.items()
         )
-        loss = self.loss
-        name = loss.title if isinstance(loss, Norm | Tabulated) else type(loss).__name__
-        return f"{name}({shape}), {self.penalty._label}"
+        return f"{self._about.loss._label}({shape}), {self.penalty._label}"
 
     def _training(self, method: str) -> TunedModel:
         """Return the tuned model with its training data, after checking that it is unchanged."""

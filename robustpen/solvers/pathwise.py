@@ -166,9 +166,7 @@ class _Run:
         net, last = self.net, self.points
         sizes = net.problem.scaled_magnitudes(last)
         alphas = self.steps[sizes.row_of_entry()]
-        factors = sizes._replace(
-            values=penalty.concave_factors(sizes.values, alphas, net.loss.degree)
-        )
+        factors = sizes._replace(values=penalty._concave_under(net.loss, sizes.values, alphas)[0])
         if len(self.steps) > 1:
             first = last.dense_row(0, len(net.l1))
             self.driver = self._driver(None if self.start is None else first)
@@ -191,7 +189,7 @@ class _Run:
         ]
         _, here, there = np.intersect1d(own, theirs, assume_unique=True, return_indices=True)
         used[here] = factors.values[there]
-        excess = penalty.concave_sizes(sizes, alphas, net.loss.degree) - used * sizes
+        excess = penalty._concave_under(net.loss, sizes, alphas)[1] - used * sizes
         weights = alphas * net.l1_ratio * net.problem.factors[points.indices]
         self.figures["objective"] += points.row_sums(weights * excess)
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from robustpen.losses import Loss
-from robustpen.losses.tabulated import Tabulated
 from robustpen.scale import column_mads, spread, weighted_median
 from robustpen.solvers.column_storage import make_columns
 from robustpen.solvers.core.group_penalty import GroupPenalty
@@ -29,7 +28,7 @@ _LEAST_WEIGHT = 1e-200
 # Where a fold leaves a column under this share of its variance, it would be solved on a sliver.
 _LEAST_VARIANCE = 1e-4
 
-_WITH_CONJUGATE: dict[str, type[RowLoss]] = {"huber": HuberRows, "quantile": QuantileRows}
+_ROWS: dict[str, Any] = {"huber": HuberRows, "quantile": QuantileRows, "tabulated": TabulatedRows}
 
 
 class StandardizedProblem:
@@ -245,10 +244,7 @@ def row_loss(loss: Loss, root_w: np.ndarray, fitted: np.ndarray | None = None) -
     lo, hi = (bound * root_w for bound in loss._bounds)
     if fitted is not None:
         lo, hi = np.where(fitted, lo, 0.0), np.where(fitted, hi, 0.0)
-    if isinstance(loss, Tabulated):
-        return TabulatedRows(lo, hi, loss.pieces, loss._steepness)
-    kind = _WITH_CONJUGATE.get(loss._kernel)
-    return kind(lo, hi) if kind else RedescendingRows(lo, hi, loss._kernel)
+    return _ROWS.get(loss._kernel, RedescendingRows)(lo, hi, *loss._kernel_arguments)
 
 
 def response_scales(

@@ -7,7 +7,8 @@ import re
 from numbers import Real
 
 from robustpen.data.design import DesignOptions
-from robustpen.losses import Huber, Loss, Quantile, Squared
+from robustpen.losses import Loss
+from robustpen.losses.tabulated import is_builtin
 from robustpen.penalties import Penalty
 
 CLIENT_MEMORY = "256 MB"
@@ -34,7 +35,7 @@ def memory_bytes(given: object) -> float:
 def needs_memory(loss: Loss, penalty: Penalty, options: DesignOptions) -> str | None:
     """Return the first thing about a model that cannot be fitted on blocks, if there is one."""
     causes = {
-        f"the {loss.name} loss": type(loss) not in (Huber, Squared, Quantile),
+        f"the {loss.name} loss": not loss.convex or loss.high_breakdown or not is_builtin(loss),
         f"penalty={penalty.name!r}": penalty.name != "lasso",
         "the quantile loss with l1_ratio < 1": not loss.smooth and penalty.l1_ratio < 1,
         "penalty_groups": options.penalty_groups is not None,

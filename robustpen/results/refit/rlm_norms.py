@@ -31,5 +31,5 @@ class LossNorm(norms.RobustNorm):
 
 def norm_of(loss: losses.Loss, scale: float) -> norms.RobustNorm:
     """Return the norm that equals ``loss``, up to a factor, for residuals divided by ``scale``."""
-    theirs = {"huber": norms.HuberT, "tukey": norms.TukeyBiweight}.get(loss._kernel)
-    return theirs(loss.width / scale) if theirs else LossNorm(loss, scale)
+    name = loss._norm_name
+    return getattr(norms, name)(loss.width / scale) if name else LossNorm(loss, scale)

@@ -11,7 +11,7 @@ from robustpen.data.limits import check_memory
 from robustpen.data.messages import listing
 from robustpen.fitting.records import Description
 from robustpen.inference.unpenalised import minimum
-from robustpen.losses import Huber, Loss, Quantile, Squared, Tukey
+from robustpen.losses import Loss, Quantile
 from robustpen.results.effects import dense_columns
 from robustpen.results.refit.extended import RLM, WLS, QuantReg
 from robustpen.results.refit.new_data import RefitColumns
@@ -44,23 +44,23 @@ def refit(about: Description, sample: Sample, fit: Solutions, scale: float) -> A
     weights = np.ones(len(rows)) if sample.weights is None else sample.weights[rows]
     roots = None if sample.var_weights is None else np.sqrt(sample.var_weights[rows])
     relative = sample.whitened(weights / weights.max(), rows)
-    if roots is None or isinstance(loss, Quantile):
+    if roots is None or not loss.smooth:
         relative /= relative.mean()
     if sample.var_weights is not None:
         # As they were given, so that those of new rows can be passed to `get_prediction`.
         weights = weights * sample.var_weights[rows] * about.var_weights_mean
-    multipliers = np.sqrt(weights) if isinstance(loss, Squared) else relative
+    multipliers = np.sqrt(weights) if loss._quadratic else relative
     inverse = PseudoInverse.of(X, about.fit_intercept, multipliers, _COLLINEAR)
     # statsmodels would look for a constant among the columns' combinations by two decompositions.
     constant = about.fit_intercept or inverse.spans(multipliers)
 
-    if isinstance(loss, Squared):
+    if loss._quadratic:
         results = WLS(endog, exog, weights, hasconst=constant).results(inverse)
-    elif isinstance(loss, Quantile):
+    elif not loss.smooth:
         model = QuantReg(endog, exog, hasconst=constant)
         model.row_weights = relative
         best = _minimum(sample, fit, columns, loss)
-        results = _quantile(model, loss.q, best, inverse, sample.problem.y_unit)
+        results = _quantile(model, loss._bounds[1], best, inverse, sample.problem.y_unit)
     else:
         best, scale = _minimum(sample, fit, columns, loss), scale or loss.width
         _check_inliers(loss, sample.whitened(y - X @ best, rows), scale, X, about.fit_intercept)
@@ -89,7 +89,7 @@ def _quantile(
 
 def _check_possible(about: Description, n_selected: int) -> None:
     n_params = n_selected + about.fit_intercept
-    if about.weighted and not isinstance(about.loss, (Squared, Quantile)):
+    if about.weighted and about.loss.smooth and not about.loss._quadratic:
         cause = "leverage='mallows' weights" if about.leverage else "weights"
         raise ValueError(f"refit cannot use {cause}: statsmodels' RLM takes none")
     if n_params == 0:
@@ -125,17 +125,16 @@ def _minimum(sample: Sample, fit: Solutions, columns: np.ndarray, loss: Loss) ->
 def _check_inliers(
     loss: Loss, resid: np.ndarray, scale: float, X: np.ndarray, intercept: bool
 ) -> None:
-    sharp = isinstance(loss, (Huber, Tukey))
-    inside = np.abs(resid) <= loss.width if sharp else loss.weight(resid) > 0.01 * loss._steepness
+    inside, all_pull = loss._inliers(resid), loss._linear_beyond <= loss.width < np.inf
     # Any loss can pass through as many rows as it has coefficients, so those show nothing; but
     # under a Huber loss of a sensible width, the other rows count too.
-    others_count = isinstance(loss, Huber) and loss.width >= 0.1 * scale
+    others_count = all_pull and loss.width >= 0.1 * scale
     n_params = X.shape[1]
     if inside.sum() < n_params + (not others_count):
         raise ValueError(
             f"refit has too few inliers for standard errors: {inside.sum()} of {len(resid)} rows "
             f"lie within reach of {loss!r}, for {n_params} coefficients; widen the loss"
         )
-    if not isinstance(loss, Huber):
+    if not all_pull:
         cause = f"{_COLLINEAR} among the inliers"
         PseudoInverse.of(X[inside], intercept, np.ones(inside.sum()), cause)

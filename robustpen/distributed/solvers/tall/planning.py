@@ -14,7 +14,7 @@ from robustpen.distributed.solvers.requests import Goal, WorkingSetTooLarge, sum
 from robustpen.distributed.solvers.tall.iterate import Iterate
 from robustpen.distributed.solvers.tall.row_pass import Probe
 from robustpen.distributed.solvers.tall.starts import RowSample
-from robustpen.losses import Loss, Squared
+from robustpen.losses import Loss
 from robustpen.scale import CLIP_SCALES
 
 # The fewest rows for each working column that a step can do with, by whether the loss is smooth.
@@ -178,7 +178,7 @@ class PassPlan:
     def _grams(self, wanted: np.ndarray, m: int) -> np.ndarray:
         """Number the fits that make a Gram matrix: all that want one, or as many as fit."""
         places = np.flatnonzero(wanted)
-        room = max(1, int(self.sums / m**2)) if self.goal.loss != Squared() else 1
+        room = 1 if self.goal.loss._quadratic else max(1, int(self.sums / m**2))
         places = places[:: math.ceil(len(places) / room) or 1]
         numbers = np.full(len(wanted), -1, dtype=np.int64)
         numbers[places] = np.arange(len(places))
