@@ -11,6 +11,7 @@ from blocks import counted, in_turn
 from sklearn.model_selection import GroupKFold, ShuffleSplit
 
 import robustpen as rp
+from robustpen.distributed.solvers.tall import row_pass
 from robustpen.sklearn import HuberLassoRegressor
 
 X, Y, _ = rp.datasets.make_regression(2000, 6, noise="t2")
@@ -44,6 +45,29 @@ def test_the_tuned_fit_is_the_same_in_few_passes(model, X, y, memory, most):
     ours, theirs = model(y, blocks, client_memory=memory).fit(**grid), model(y, X).fit(**grid)
     assert reads.passes <= most and ours.loss.width == pytest.approx(theirs.loss.width, rel=1e-9)
     assert_same_curve(ours, theirs)
+
+
+@pytest.mark.parametrize("model", [rp.LeastSquaresLasso, rp.HuberLasso, rp.QuantileLasso])
+def test_folds_that_cannot_share_the_units_of_the_whole_are_fitted_beside_those_that_do(model):
+    awkward, weights = X.copy(), np.random.default_rng(0).integers(0, 3, len(Y))
+    awkward[0, 3], awkward[:, 4], weights[:2] = 1e7, np.arange(len(Y)) == 1, 1
+    options = {"weights": weights} | ({"delta": 1.0} if model is rp.HuberLasso else {})
+    ours = model(Y, counted(awkward, 700)[0], client_memory=MEMORY, **options)
+    grid = {"cv": np.arange(len(Y)) % 4, "n_alphas": 6}
+    assert_same_curve(ours.fit(**grid), model(Y, awkward, **options).fit(**grid))
+
+
+def test_least_squares_makes_its_gram_matrices_in_one_shared_pass(monkeypatch):
+    passes, evaluate = [], row_pass.evaluate
+
+    def spy(probes, *arguments):
+        passes.append([probe.gram_of.max() + 1 for probe in probes])
+        return evaluate(probes, *arguments)
+
+    monkeypatch.setattr(row_pass, "evaluate", spy)
+    ours = rp.LeastSquaresLasso(Y, counted(X, -1)[0], client_memory=MEMORY).fit()
+    assert_same_curve(ours, rp.LeastSquaresLasso(Y, X).fit())
+    assert passes[0] == [1] * 6 and len(passes) > 1 and not any(map(any, passes[1:]))
 
 
 def test_a_long_table_is_tuned_on_the_same_rows_as_in_memory():

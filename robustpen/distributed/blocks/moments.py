@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from robustpen.distributed.blocks.graphs import compute, merged, task
 from robustpen.distributed.blocks.matrix import BlockMatrix, check_height, tiles
@@ -43,14 +44,34 @@ def _side_by_side(panels: list[Moments]) -> Moments:
 
 def _of_views(block: Any, strip: Strip, *counts: np.ndarray | None) -> list[Moments | None]:
     check_height(block, len(strip.y))
-    found = []
-    for own in counts:
-        rows, w = strip.weighted(own)
-        total = None
-        for run, tile in tiles([block], rows):
-            total = _merge(total, _of_tile(tile, w[run]))
-        found.append(total)
+    cells = _cells(counts, len(strip.y))
+    if cells.max() > len(counts):
+        return [_of_rows(block, strip.weights_at(own)) for own in counts]
+    # With few cells each row is read once, and not once for each fold that trains on it.
+    found: list[Moments | None] = [None] * len(counts)
+    for cell in range(cells.max() + 1):
+        inside = cells == cell
+        taken = [1 if own is None else int(own[inside.argmax()]) for own in counts]
+        if any(taken) and (part := _of_rows(block, strip.weights_at(inside))):
+            for k in np.flatnonzero(taken):
+                found[k] = _merge(found[k], part._replace(weight=taken[k] * part.weight))
     return found
+
+
+def _cells(counts: Sequence[np.ndarray | None], n: int) -> np.ndarray:
+    """Give the same number to rows that each view takes equally often."""
+    cells = np.zeros(n, dtype=np.intp)
+    for own in counts:
+        if own is not None:
+            cells = pd.factorize(cells * (int(own.max()) + 1) + own.astype(np.intp))[0]
+    return cells
+
+
+def _of_rows(block: Any, w: np.ndarray) -> Moments | None:
+    rows, total = np.flatnonzero(w), None
+    for run, tile in tiles([block], rows):
+        total = _merge(total, _of_tile(tile, w[rows[run]]))
+    return total
 
 
 def _of_tile(tile: np.ndarray, w: np.ndarray) -> Moments:

@@ -17,10 +17,14 @@ class Strip(NamedTuple):
     y: np.ndarray
     weights: np.ndarray | None
 
-    def weighted(self, counts: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rows that have weight when each is taken so often, and their weights."""
+    def weights_at(self, counts: np.ndarray | None) -> np.ndarray:
+        """Return the weight of each row when each is taken so often."""
         w = np.ones(len(self.y)) if self.weights is None else self.weights
-        w = w if counts is None else w * counts
+        return w if counts is None else w * counts
+
+    def weighted(self, counts: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows that then have weight, and their weights."""
+        w = self.weights_at(counts)
         rows = np.flatnonzero(w)
         return rows, w[rows]
 

@@ -21,6 +21,9 @@ from robustpen.solvers.standardized import response_scales
 _CONSTANT = 4 * np.finfo(float).eps
 # Up to this many columns, one pass for their Gram matrix costs less than one for each product.
 _GRAM_COLUMNS = 1000
+# A fold with this share of the weight, and of each column's variance, is well conditioned in the
+# units of the whole sample.
+_LEAST_SHARE = 0.25
 
 
 class Standardization(NamedTuple):
@@ -102,12 +105,21 @@ class BlockProblem:
         check_norms(np.append(0.0, norms))
         self.usable = np.append(intercept, norms > np.finfo(float).tiny)
         inverse = np.divide(1, norms, out=np.zeros(self.p), where=self.usable[1:])
-        scales = ranges if standardize == "range" else self.deviations if standardize else 1.0
-        self.size_ratios = np.append(0.0, scales * inverse)
         total = float(self.n if w is None else w.sum())
-        self.units = Standardization(means * intercept, inverse, intercept, total)
+        self.units = self._shared(Standardization(means * intercept, inverse, intercept, total))
+        scales = ranges if standardize == "range" else self.deviations if standardize else 1.0
+        self.size_ratios = np.append(0.0, scales * self.units.inverse_norms)
         #: Results that depend only on these data and their key, such as null fits.
         self.cache: dict[Any, Any] = {}
+
+    def _shared(self, own: Standardization) -> Standardization:
+        """Return the whole sample's units if they suit this fold, so that passes can be shared."""
+        if self.parent is None or not np.array_equal(self.usable, self.parent.usable):
+            return own
+        units = self.parent.units
+        alike = (units.inverse_norms >= _LEAST_SHARE**0.5 * own.inverse_norms).all()
+        heavy = _LEAST_SHARE <= own.total / units.total <= 1
+        return units._replace(total=own.total) if alike and heavy else own
 
     def l1_factors(self) -> np.ndarray:
         """Return the factors of the lasso's penalty, in the solvers' units."""

@@ -55,6 +55,11 @@ class KinkRows(NamedTuple):
     w: np.ndarray
     scores: np.ndarray
 
+    @classmethod
+    def none(cls, width: int) -> KinkRows:
+        """Return no rows."""
+        return cls(np.zeros((0, width)), *np.zeros((3, 0)))
+
 
 def huber_step(at: Neighbourhood, gram: np.ndarray, rows: KinkRows, delta: float) -> np.ndarray:
     """Return the minimum with the curvature ``gram``, and Huber's loss on ``rows``."""

@@ -71,7 +71,11 @@ class PassPlan:
         self.room_for_one = self.room / 2
 
     def choose(
-        self, problem: BlockProblem, iterates: list[Iterate], all_columns: np.ndarray | None
+        self,
+        problem: BlockProblem,
+        iterates: list[Iterate],
+        all_columns: np.ndarray | None,
+        needs_gram: bool,
     ) -> Batch | None:
         """Return as many of the fits as there is room for, the first ones first."""
         iterates = iterates[: max(1, int(self.sums / (problem.p + 1)))]
@@ -94,6 +98,8 @@ class PassPlan:
         self.room -= cells[count - 1]
         metric = self.sample.metric(columns)
         probe = self._probe(problem, iterates[:count], columns, sizes[:count], metric)
+        if not needs_gram:
+            probe.gram_of[:] = -1
         return Batch(iterates[:count], probe, metric)
 
     def _working_set(self, iterates: list[Iterate]) -> tuple[list[Iterate], np.ndarray]:

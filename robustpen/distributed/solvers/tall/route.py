@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from robustpen.distributed.solvers.requests import Goal, Request
 from robustpen.distributed.solvers.tall import row_pass, steps
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate
 from robustpen.distributed.solvers.tall.iterate import Iterate, SparsePoint
-from robustpen.distributed.solvers.tall.planning import PassPlan, most_columns
+from robustpen.distributed.solvers.tall.planning import Batch, PassPlan, most_columns
 from robustpen.distributed.solvers.tall.starts import RowSample
 from robustpen.solvers.solutions import SparseFit
 
@@ -35,18 +37,20 @@ _FITS_PER_TASK = 25
 
 
 class TallRoute:
-    """Solves requests on folds of one problem. It keeps its sample from call to call."""
+    """Solves requests on folds of one problem, and keeps its sample and Gram matrices."""
 
     def __init__(self, whole: BlockProblem) -> None:
         self.whole = whole
         self._sample: RowSample | None = None
+        self._parabolas: dict[BlockProblem, steps.Parabola] = {}
 
     def solve(self, requests: Sequence[Request], goal: Goal) -> None:
         """Meet the requests."""
         sample, X = self._sample_for(goal), self.whole.X.in_strips()
         weak = (sample.has_weak_directions(False), sample.has_weak_directions(True))
         starts = _Starts(sample, requests, goal)
-        paths = [_Path(request, goal, starts, weak) for request in requests]
+        parabolas = self._parabolas if goal.loss._quadratic else {}
+        paths = [_Path(request, goal, starts, weak, parabolas) for request in requests]
         views = [request.problem.values for request in requests]
         with published(by_strip(views, X.row_spans)) as strips:
             grace = 0
@@ -71,24 +75,36 @@ def _make_pass(
     plan: PassPlan, paths: list[_Path], strips: list[list[Lazy]], X: BlockMatrix
 ) -> bool:
     """Take a step for as many open fits as there is room for; return whether there were any."""
-    owners, tasks = [], []
-    for view, path in enumerate(paths, 1):
-        batch = plan.choose(path.problem, path.open(), path.all_columns)
-        if batch is None:
-            continue
-        probe, context = constant(batch.probe), constant(path.context(batch.metric))
-        parts = [
-            task(row_pass.evaluate, probe, own[0], own[view], *blocks)
+    alike: dict[object, list[tuple[int, Batch]]] = {}
+    for k, path in enumerate(paths):
+        needs_gram = path.problem not in path.parabolas
+        if batch := plan.choose(path.problem, path.open(), path.all_columns, needs_gram):
+            # The whole sample is the last path. It leads, since each fold differs least from it.
+            alike.setdefault(batch.probe.layout, []).insert(0, (k, batch))
+    takers: list[Callable[[Any], None]] = []
+    tasks = []
+    for group in alike.values():
+        probes = constant([batch.probe for _, batch in group])
+        shared = [
+            task(row_pass.evaluate, probes, own[0], *(own[k + 1] for k, _ in group), *blocks)
             for own, blocks in zip(strips, X.blocks, strict=True)
         ]
-        # The sums and the sampled rows meet on a worker. Only the fits' new states come back.
-        totals = merged(parts, row_pass.merge, batch.probe.sizes)
-        for first in range(0, len(batch.iterates), _FITS_PER_TASK):
-            some = batch.iterates[first : first + _FITS_PER_TASK]
-            owners.append(path)
-            tasks.append(task(steps.advance, context, probe, totals, first, some))
-    for path, found in zip(owners, compute(tasks), strict=True):
-        path.update(found)
+        for place, (k, batch) in enumerate(group):
+            path = paths[k]
+            probe, context = constant(batch.probe), constant(path.context(batch.metric))
+            # The sums and the sampled rows meet on a worker. Only the fits' new states come back.
+            parts = [task(operator.getitem, each, place) for each in shared]
+            totals = merged(parts, row_pass.merge, batch.probe.sizes)
+            for first in range(0, len(batch.iterates), _FITS_PER_TASK):
+                some = batch.iterates[first : first + _FITS_PER_TASK]
+                takers.append(path.update)
+                tasks.append(task(steps.advance, context, probe, totals, first, some))
+            is_whole = plan.goal.loss._quadratic and batch.probe.columns is path.all_columns
+            if is_whole and path.problem not in path.parabolas:
+                takers.append(path.keep)
+                tasks.append(task(steps.Parabola.of, probe, totals))
+    for take, found in zip(takers, compute(tasks), strict=True):
+        take(found)
     return bool(tasks)
 
 
@@ -117,9 +133,15 @@ class _Path:
     """The fits of one request that are still under way."""
 
     def __init__(
-        self, request: Request, goal: Goal, starts: _Starts, weak: tuple[bool, bool]
+        self,
+        request: Request,
+        goal: Goal,
+        starts: _Starts,
+        weak: tuple[bool, bool],
+        parabolas: dict[BlockProblem, steps.Parabola],
     ) -> None:
         self.request, self.problem, self.goal = request, request.problem, goal
+        self.parabolas = parabolas
         problem, null = self.problem, intercept_fit(self.problem.whole, goal.loss)
         self.lasso_factors = problem.l1_factors()
         least = self.lasso_factors[self.lasso_factors > 0].min(initial=math.inf)
@@ -149,6 +171,11 @@ class _Path:
             point = SparsePoint.of(low + share * (high - low))
         if given is not None and alpha == self.request.alphas[0]:
             point = SparsePoint.of(problem.to_solver(given.intercept, given.columns, given.slopes))
+        if parabola := self.parabolas.get(problem):
+            own, l1, l2 = self.all_columns, self.certificate.l1, self.certificate.l2
+            start = point.dense(problem.p + 1)[own]
+            values = parabola.minimum(start, alpha, l1[own], l2[own], problem.y_unit)
+            point = SparsePoint.of(values, own)
         free = np.flatnonzero(problem.usable & (alpha * self.certificate.l1 == 0))
         columns = np.union1d(point.columns, free)
         iterate = Iterate(alpha, point, columns, len(columns))
@@ -178,9 +205,14 @@ class _Path:
     def context(self, metric: np.ndarray) -> steps.Context:
         """Return what the steps need to know."""
         limit, unit = self.goal.settings.max_iter or _MAX_PASSES, self.problem.y_unit
+        parabola = self.parabolas.get(self.problem)
         return steps.Context(
-            self.certificate, self.goal.tol, limit, unit, metric, self.lasso_factors
+            self.certificate, self.goal.tol, limit, unit, metric, self.lasso_factors, parabola
         )
+
+    def keep(self, parabola: steps.Parabola) -> None:
+        """Take the loss for later passes to use."""
+        self.parabolas[self.problem] = parabola
 
     def update(self, iterates: list[Iterate]) -> None:
         """Take the new states, and hand the finished fits to the request."""

@@ -16,5 +16,11 @@ class RowKernel:
     gram_changes: ArrayLike
     def __init__(self, probe: Any, first_row: int, height: int) -> None: ...
     def add(
-        self, z: np.ndarray, tile: tuple[np.ndarray, ...], fitted: np.ndarray, judged: np.ndarray
+        self,
+        z: np.ndarray,
+        tile: tuple[np.ndarray, ...],
+        fitted: np.ndarray,
+        judged: np.ndarray,
+        base: np.ndarray,
+        sets_base: bool,
     ) -> None: ...

@@ -103,7 +103,8 @@ cdef class RowKernel:
     # Narrows a row's smoothed kink. The fit's error in a row grows as the root of its leverage.
     cdef const double[::1] sharpness
     cdef const int64_t[::1] rows
-    cdef unsigned char[::1] inlier, was_inlier
+    # Each row's weight in the Gram matrix of this fit, and in the last one that was made.
+    cdef double[::1] curvature, counted
     cdef double[:, ::1] changed
 
     def __init__(self, probe, int64_t first_row, int height):
@@ -119,18 +120,24 @@ cdef class RowKernel:
         self.nearest = NearestRows(probe.sizes, probe.limits)
         self.sums = np.zeros((len(probe.widths), len(SUMS)))
         self.gram_changes = np.zeros((np.max(probe.gram_of) + 1, m, m))
-        self.inlier, self.was_inlier = np.zeros((2, height), np.uint8)
+        self.curvature, self.counted = np.zeros((2, height))
         self.changed = np.empty((height, m))
 
-    def add(self, const double[:, ::1] z, tile, double[:, ::1] fitted, const double[:, ::1] judged):
+    def add(
+        self, const double[:, ::1] z, tile, double[:, ::1] fitted, const double[:, ::1] judged,
+        double[::1] base, bint sets_base,
+    ):
         """Add a tile, and replace its ``fitted`` values by the weighted scores.
 
-        The scores are taken at ``fitted``; the check loss is taken at ``judged``.
+        The scores are taken at ``fitted``; the check loss is taken at ``judged``. Rows of weight 0
+        are passed over. The first Gram matrix is made less the one whose rows have the weights
+        ``base``; with ``sets_base``, its own weights then replace those.
         """
         cdef Py_ssize_t k
         self.z = z
         self.rows, self.y, self.w, self.closeness, self.noise, self.draws = tile
-        self.sharpness, self.was_inlier[:] = np.sqrt(self.closeness), 0
+        self.sharpness, self.curvature[:] = np.sqrt(self.closeness), 0
+        self.counted[:] = base
         with nogil:
             for k in range(fitted.shape[0]):
                 if self.is_huber:
@@ -138,14 +145,19 @@ cdef class RowKernel:
                 else:
                     self.check_rows(k, &fitted[k, 0], &judged[k, 0])
                 if self.gram_of[k] >= 0:
-                    self.add_to_gram(self.gram_of[k], True)
-                    self.add_to_gram(self.gram_of[k], False)
+                    self.add_to_gram(self.gram_of[k], 1)
+                    self.add_to_gram(self.gram_of[k], -1)
+                if sets_base and self.gram_of[k] == 0:
+                    base[:] = self.counted
 
     cdef void huber_rows(self, Py_ssize_t k, double* values) noexcept nogil:
         cdef double r, u, wu, delta = self.hi, limit = max(self.limit, self.hi)
         cdef double product = 0, clipped = 0, square = 0, merit = 0
         cdef Py_ssize_t i
         for i in range(self.y.shape[0]):
+            if self.w[i] == 0:
+                values[i] = 0
+                continue
             r = self.y[i] - values[i]
             u = clip(r, -delta, delta)
             wu = self.w[i] * u
@@ -153,7 +165,7 @@ cdef class RowKernel:
             clipped += wu * clip(r, -limit, limit)
             square += wu * u
             merit += self.w[i] * self.less_excess(self.y[i], values[i], u, limit)
-            self.inlier[i] = u == r
+            self.curvature[i] = self.w[i] * (u == r)
             # An inlier is in the Gram matrix, so its key is put out of reach.
             self.consider(2 * k, i, fabs(r - u) * self.closeness[i] + (u == r) * 1e300, u)
             values[i] = wu
@@ -168,11 +180,14 @@ cdef class RowKernel:
         cdef int64_t given = self.next_given(k), inliers = 0
         cdef Py_ssize_t i
         for i in range(self.y.shape[0]):
+            if self.w[i] == 0:
+                values[i] = 0
+                continue
             r = self.y[i] - values[i] + jitter * self.noise[i]
             if width > 0:
                 r *= self.sharpness[i]
                 u = clip(hi - 0.5 + slope * r, lo, hi)
-                self.inlier[i] = fabs(r) < width
+                self.curvature[i] = self.w[i] * self.sharpness[i] * (fabs(r) < width)
                 inliers += fabs(r) < width
             else:
                 u, distance = hi - (r < 0), fabs(r) * self.closeness[i]
@@ -225,17 +240,18 @@ cdef class RowKernel:
         sums[<int>CLIPPED_PRODUCT] += clipped
         sums[<int>SQUARE] += square
 
-    cdef void add_to_gram(self, Py_ssize_t gram, bint entering) noexcept nogil:
-        """Add the rows that have become inliers since the last matrix, or take off the others."""
+    cdef void add_to_gram(self, Py_ssize_t gram, double sign) noexcept nogil:
+        """Add the rows whose weight has grown since the last matrix, or take off the others."""
         cdef int j, count = 0, m = <int>self.z.shape[1]
-        cdef double root, one = 1, sign = 1 if entering else -1
+        cdef double change, root, one = 1
         cdef Py_ssize_t i
         for i in range(self.y.shape[0]):
-            if self.inlier[i] != self.was_inlier[i] and self.inlier[i] == entering:
-                root = sqrt(self.w[i] if self.is_huber else self.w[i] * self.sharpness[i])
+            change = sign * (self.curvature[i] - self.counted[i])
+            if change > 0:
+                root = sqrt(change)
                 for j in range(m):
                     self.changed[count, j] = root * self.z[i, j]
-                self.was_inlier[i] = entering
+                self.counted[i] = self.curvature[i]
                 count += 1
         if count:
             dsyrk("U", "N", &m, &count, &sign, &self.changed[0, 0], &m, &one,

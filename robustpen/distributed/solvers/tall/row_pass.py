@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpen.distributed.blocks.graphs import added
-from robustpen.distributed.blocks.matrix import check_height, tile_height, tiles
+from robustpen.distributed.blocks.matrix import check_height, offsets, tile_height, tiles
 from robustpen.distributed.blocks.row_values import Strip
 from robustpen.distributed.solvers.problem import Standardization
 from robustpen.distributed.solvers.tall.row_kernel import RowKernel, uniforms
@@ -51,6 +52,11 @@ class Probe:
     limits: np.ndarray
     floors: np.ndarray
 
+    @property
+    def layout(self) -> tuple[object, ...]:
+        """Probes that agree in this can share their standardised rows."""
+        return id(self.units.inverse_norms), self.columns.tobytes(), self.whitener is None
+
 
 class SampledRows(NamedTuple):
     """Some rows of the data, in increasing order, on the working columns."""
@@ -85,40 +91,66 @@ def noise(numbers: np.ndarray) -> np.ndarray:
     return 2 * uniforms(numbers, _NOISE_STREAM) - 1
 
 
-def evaluate(probe: Probe, strip: Strip, counts: np.ndarray | None, *blocks: Any) -> Totals:
-    """Return the totals of one strip."""
+def evaluate(probes: Sequence[Probe], strip: Strip, *rest: Any) -> list[Totals]:
+    """Return each probe's totals of one strip, given the counts of each and then the blocks.
+
+    The probes have one layout, so a tile is standardised once, and one product serves all fits.
+    Each takes its first Gram matrix as a change to the first probe's.
+    """
+    first, counts, blocks = probes[0], rest[: len(probes)], rest[len(probes) :]
     check_height(blocks[0], len(strip.y))
-    (rows, w), width = strip.weighted(counts), len(probe.units.centres) + 1
-    numbers, y, w = (strip.first + rows).astype(np.int64), strip.y[rows], w / probe.units.total
-    height = min(tile_height(max(width, len(probe.points))), len(rows) + 1)
-    kernel = RowKernel(probe, strip.first, height)
-    gradients, closeness = np.zeros((len(probe.points), width)), np.empty(len(rows))
-    shifts, draws = noise(numbers), np.sqrt(uniforms(numbers, probe.stream))
+    weights = [strip.weights_at(own) for own in counts]
+    rows = np.flatnonzero(sum(weights))
+    numbers, y = (strip.first + rows).astype(np.int64), strip.y[rows]
+    shifts, draws = noise(numbers), np.sqrt(uniforms(numbers, first.stream))
+    points, judged_points = np.vstack([probe.points for probe in probes]), None
+    if any(probe.judged is not None for probe in probes):
+        judged_points = np.vstack([p.points if p.judged is None else p.judged for p in probes])
+    starts, width = offsets([len(probe.points) for probe in probes]), len(first.units.centres) + 1
+    height = min(tile_height(max(width, len(points))), len(rows) + 1)
+    kernels = [RowKernel(probe, strip.first, height) for probe in probes]
+    gradients, lengths = np.zeros((len(points), width)), np.empty(len(rows))
     # Like the tiles themselves, these are used again for each.
-    standardised, whitened = np.empty((height, width)), np.empty((height, len(probe.columns)))
-    fitted = np.empty((2, len(probe.points) * height))
+    standardised, whitened = np.empty((height, width)), np.empty((height, len(first.columns)))
+    fitted = np.empty((2, len(points) * height))
     for run, tile in tiles(blocks, rows, height):
-        whole = probe.units.apply(tile, standardised)
-        z = _working(whole, probe.columns)
-        white = z if probe.whitener is None else np.matmul(z, probe.whitener, whitened[: len(z)])
-        leverage = probe.n_rows / z.shape[1] * w[run] * np.einsum("ij,ij->i", white, white)
-        closeness[run] = 2 / (1 + leverage)
-        scores, judged = (each[: len(probe.points) * len(z)].reshape(-1, len(z)) for each in fitted)
-        np.matmul(probe.points, z.T, out=scores)
-        judged = scores if probe.judged is None else np.matmul(probe.judged, z.T, out=judged)
-        values = tuple(each[run] for each in (numbers, y, w, closeness, shifts, draws))
-        kernel.add(z, values, scores, judged)
+        whole = first.units.apply(tile, standardised)
+        z = _working(whole, first.columns)
+        white = z if first.whitener is None else np.matmul(z, first.whitener, whitened[: len(z)])
+        lengths[run], base = np.einsum("ij,ij->i", white, white), np.zeros(height)
+        scores, judged = (each[: len(points) * len(z)].reshape(-1, len(z)) for each in fitted)
+        np.matmul(points, z.T, out=scores)
+        judged = scores if judged_points is None else np.matmul(judged_points, z.T, out=judged)
+        for k, kernel in enumerate(kernels):
+            w, own = weights[k][rows[run]], slice(starts[k], starts[k + 1])
+            closeness = _closeness(probes[k], w, lengths[run])
+            values = numbers[run], y[run], w / first.units.total, closeness, shifts[run], draws[run]
+            kernel.add(z, values, scores[own], judged[own], base, k == 0)
         gradients += scores @ whole
 
-    slots, records = kernel.nearest.found()
-    kept = np.searchsorted(numbers, np.unique(records["row"]))
-    z = np.empty((len(kept), len(probe.columns)))
-    for run, tile in tiles(blocks, rows[kept]):
-        z[run] = _working(probe.units.apply(tile), probe.columns)
-    order = np.lexsort((records["key"], slots))
-    sampled = SampledRows(numbers[kept], z, y[kept], w[kept], closeness[kept])
-    sums, grams = np.asarray(kernel.sums), np.asarray(kernel.gram_changes)
-    return Totals(sums, gradients, grams, slots[order], records[order], sampled)
+    found, base = [], np.asarray(kernels[0].gram_changes)[:1].sum(axis=0)
+    for k, (probe, kernel) in enumerate(zip(probes, kernels, strict=True)):
+        slots, records = kernel.nearest.found()
+        kept = np.searchsorted(numbers, np.unique(records["row"]))
+        z, w = np.empty((len(kept), len(probe.columns))), weights[k][rows[kept]]
+        for run, tile in tiles(blocks, rows[kept]):
+            z[run] = _working(probe.units.apply(tile), probe.columns)
+        closeness = _closeness(probe, w, lengths[kept])
+        sampled = SampledRows(numbers[kept], z, y[kept], w / probe.units.total, closeness)
+        sums, grams = np.asarray(kernel.sums), np.asarray(kernel.gram_changes)
+        grams[:1] += base if k else 0.0
+        own_gradients = gradients[starts[k] : starts[k + 1]]
+        # The last of the sums is a count.
+        for means in (sums[:, :-1], own_gradients, grams):
+            means *= first.units.total / probe.units.total
+        order = np.lexsort((records["key"], slots))
+        found.append(Totals(sums, own_gradients, grams, slots[order], records[order], sampled))
+    return found
+
+
+def _closeness(probe: Probe, w: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Return that of rows with these weights and squared lengths, which give their leverage."""
+    return 2 / (1 + probe.n_rows / len(probe.columns) / probe.units.total * w * lengths)
 
 
 def _working(z: np.ndarray, columns: np.ndarray) -> np.ndarray:

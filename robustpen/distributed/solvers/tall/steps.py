@@ -59,6 +59,31 @@ _NEGLIGIBLE = 1e-11
 _UNSURE = 1e-8
 
 
+class Parabola(NamedTuple):
+    """Least squares on all usable columns. What one pass finds at one point holds everywhere."""
+
+    point: np.ndarray
+    gradient: np.ndarray
+    #: The lower triangle.
+    gram: np.ndarray
+    score_length: float
+
+    @classmethod
+    def of(cls, probe: Probe, totals: Totals) -> Parabola:
+        """Return it from the first fit of a pass."""
+        gradient, length = totals.gradients[0, probe.columns], Sums(*totals.sums[0]).square ** 0.5
+        return cls(probe.points[0], gradient, totals.gram_changes[0], length)
+
+    def minimum(
+        self, start: np.ndarray, alpha: float, l1: np.ndarray, l2: np.ndarray, y_unit: float
+    ) -> np.ndarray:
+        """Return the penalised fit, which a pass has still to certify."""
+        gram = self.gram + np.tril(self.gram, -1).T
+        gradient = self.gradient - gram @ (start - self.point)
+        at = Neighbourhood(start, gradient, alpha, l1, l2, y_unit, self.score_length or y_unit)
+        return huber_step(at, gram, KinkRows.none(len(start)), 0.0)
+
+
 class Context(NamedTuple):
     """What the steps of all fits of one problem share."""
 
@@ -70,6 +95,8 @@ class Context(NamedTuple):
     metric: np.ndarray
     #: The factors of the lasso, before ``l1_ratio``.
     lasso_factors: np.ndarray
+    #: If known, the pass makes no Gram matrix.
+    parabola: Parabola | None
 
 
 def first_width(iterate: Iterate, n_rows: int) -> float:
@@ -81,7 +108,8 @@ def advance(
     context: Context, probe: Probe, totals: Totals, first: int, iterates: Sequence[Iterate]
 ) -> list[Iterate]:
     """Return the next state of the fits that the probe has from position ``first``."""
-    gram, made, found = np.zeros_like(context.metric), 0, []
+    gram = context.parabola.gram if context.parabola else np.zeros_like(context.metric)
+    made, found = 0, []
     for k, iterate in enumerate(iterates, first):
         # A fit that made no Gram matrix borrows that of the last one that did.
         while made <= probe.gram_of[: k + 1].max():
@@ -232,8 +260,7 @@ class _Step:
         density = seen.density * min(max(change, 1 / _DENSITY_CHANGE), _DENSITY_CHANGE)
         usual = density / (2 * probe.n_rows)
         curvature = self.gram / (2 * probe.widths[lender]) + _DAMPING * usual * metric
-        none = KinkRows(np.zeros((0, len(metric))), *np.zeros((3, 0)))
-        step = huber_step(self.at, curvature, none, 0.0) - self.at.point
+        step = huber_step(self.at, curvature, KinkRows.none(len(metric)), 0.0) - self.at.point
         move = math.sqrt(max(step @ metric @ step, 0.0))
         longest = _TRUST * (max(seen.stride, seen.width) if seen.stride else seen.scale)
         if move > longest:
