@@ -123,5 +123,6 @@ def test_importing_loads_no_heavy_dependency():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
-    heavy = {"statsmodels", "patsy", "matplotlib", "sklearn", "joblib", "pooch", "scipy.optimize"}
+    heavy = {"statsmodels", "patsy", "matplotlib", "sklearn", "joblib", "pooch"}
+    heavy |= {"scipy.optimize", "scipy.sparse", "scipy.special"}
     assert not heavy & set(loaded.stdout.split())

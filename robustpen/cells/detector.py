@@ -16,10 +16,7 @@ from robustpen.cells import normal
 from robustpen.cells.margins import Margins, SortedColumns, mean_and_deviation, standard_scores
 from robustpen.cells.neighbours import Neighbourhoods, find_neighbours
 from robustpen.cells.subgroups import in_long_tails, in_subgroups
-from robustpen.warning_filters import keeping_filters
-
-with keeping_filters():
-    from scipy.special import betaln, expit, ndtri
+from robustpen.warning_filters import imported
 
 # A wrong cell lies at least this many standard deviations from its column's median,
 _LEAST_DISTANCE = 1.5
@@ -97,7 +94,7 @@ class CellDetector:
         for _ in range(_PASSES):
             odds = detector.log_odds(X)
             odds[subgroups] -= _SUBGROUP_ODDS
-            found = expit(odds).sum(axis=0)
+            found = imported("scipy.special").expit(odds).sum(axis=0)
             pooled = found.sum() / max(columns.count[continuous].sum(), 1)
             rates = (found + _POOLED_ROWS * pooled) / (columns.count + _POOLED_ROWS)
             detector = learn(odds > 0, np.maximum(rates, _LEAST_RATE))
@@ -122,7 +119,8 @@ class CellDetector:
         prior = np.log(
             self.rates[columns] * density * (margins.stretch(values, columns) / deviation)
         )
-        prior += betaln(0.5, _DF / 2) + np.log(_DF) / 2  # the constant of the t density
+        # The constant of the t density.
+        prior += imported("scipy.special").betaln(0.5, _DF / 2) + np.log(_DF) / 2
         suspect = np.full(X.shape, -1, np.intc)
         suspect[rows, columns] = np.arange(len(rows))
         odds = np.full(X.shape, -np.inf)
@@ -142,7 +140,8 @@ def _first_scores(X: np.ndarray, columns: SortedColumns) -> np.ndarray:
     """Distances from the median, in spreads that wrong cells cannot inflate much."""
     ends = (columns.at(share * (columns.count - 1)) for share in (_WINSORISED, 1 - _WINSORISED))
     winsorised = _CONSISTENCY * mean_and_deviation(np.clip(X, *ends))[1]
-    by_quartile = columns.reach(ndtri(0.75)).max(axis=0) / ndtri(0.75)
+    quartile = imported("scipy.special").ndtri(0.75)
+    by_quartile = columns.reach(quartile).max(axis=0) / quartile
     spread = np.minimum(winsorised, _MOST_INFLATION * by_quartile)
     # The limit lets a dummy's rarer value count as out, and so show a subgroup.
     limit = (columns.largest - columns.least) / (_OUT + 1)

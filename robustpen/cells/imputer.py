@@ -9,10 +9,7 @@ import numpy as np
 from robustpen.cells.detector import CellDetector
 from robustpen.cells.margins import mean_and_deviation, standard_scores
 from robustpen.cells.neighbours import Neighbourhoods, find_neighbours
-from robustpen.warning_filters import keeping_filters
-
-with keeping_filters():
-    from scipy.special import expit
+from robustpen.warning_filters import imported
 
 # EM gains a digit in a step or two, and nearly equal columns need ten.
 _MOST_EM_STEPS = 30
@@ -112,7 +109,7 @@ class CellImputer:
         errors = np.abs(self._predictions(X, cells) - X[cells]) / self.scale[columns]
         linear, curved = np.log(errors + _NEGLIGIBLE)
         gain = np.bincount(columns, linear - curved, X.shape[1]) / np.maximum(cells.sum(axis=0), 1)
-        return expit(_SHARPNESS * gain)
+        return imported("scipy.special").expit(_SHARPNESS * gain)
 
 
 def _blocks(X: np.ndarray) -> list[slice]:

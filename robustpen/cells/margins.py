@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustpen.warning_filters import keeping_filters
-
-with keeping_filters():
-    from scipy.special import ndtr
+from robustpen.warning_filters import imported
 
 # A tail is fitted to its quantiles at this normal score and at twice it: 80% and 95.5%.
 _SCORE = 0.85
@@ -52,7 +49,7 @@ class SortedColumns:
 
     def reach(self, score: float) -> np.ndarray:
         """How far each side extends up to a normal score; 0 for a side with few values."""
-        below, above = 2 * ndtr(-score) * self.sides
+        below, above = 2 * imported("scipy.special").ndtr(-score) * self.sides
         ends = (
             self.at(np.minimum(below - 0.5, self.sides[0] - 1)),
             self.at(self.count - np.minimum(above + 0.5, self.sides[1])),

@@ -4,12 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from robustpen.warning_filters import keeping_filters
-
-with keeping_filters():
-    from scipy.special import bdtrc, ndtr, ndtri
-
 from robustpen.cells.margins import SortedColumns
+from robustpen.warning_filters import imported
 
 # The level, over all columns, at which two columns are far out together too often for chance.
 _LEVEL = 0.01
@@ -41,7 +37,9 @@ def in_subgroups(far: np.ndarray, sides: np.ndarray, members: np.ndarray) -> np.
         np.add.at(together, end, beside == side)
         chance = (sides == side).mean(axis=0)[members[ends // 2, 1:]]
         companions = (together > 1) & (together >= _LEAST_SHARE * size)
-        tail = bdtrc(together - 1, size, chance, where=companions, out=np.ones(chance.shape))
+        tail = imported("scipy.special").bdtrc(
+            together - 1, size, chance, where=companions, out=np.ones(chance.shape)
+        )
         companions &= tail < _LEVEL / far.shape[1]
         usual += companions.sum(axis=1)[end]
         joined += (companions[end] & (beside == side)).sum(axis=1)
@@ -55,12 +53,13 @@ def in_long_tails(columns: SortedColumns) -> np.ndarray:
     positive = columns.least > 0
     quartiles = [columns.at(share * (columns.count - 1)) for share in (0.25, 0.5, 0.75)]
     logs = np.log(np.where(positive, quartiles, 1))
-    down, up = np.diff(logs, axis=0) / ndtri(0.75)
+    special = imported("scipy.special")
+    down, up = np.diff(logs, axis=0) / special.ndtri(0.75)
     long = (up > _LONG_SIGMA) & (down > _LEAST_SYMMETRY * up)
-    chance = ndtr((logs[1, long, None] - np.log(columns.values[long])) / up[long, None])
+    chance = special.ndtr((logs[1, long, None] - np.log(columns.values[long])) / up[long, None])
     count, ranks = columns.count[long, None], np.arange(columns.values.shape[1])
     # Wrong cells crowd the far end, so each of the largest values is tested at its rank.
     largest = (chance < _FAR_END) & (ranks < count)
-    tail = bdtrc(count - ranks - 1, count, chance, where=largest, out=np.ones(chance.shape))
+    tail = special.bdtrc(count - ranks - 1, count, chance, where=largest, out=np.ones(chance.shape))
     long[long] = tail.min(axis=1) > _CROWDED
     return long

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from robustpen.scale import TRIM_SCALES, robust_scale, weighted_median
 from robustpen.solvers.solutions import SparseFit
 from robustpen.solvers.trimmed.scaling import RobustScaling
+from robustpen.warning_filters import imported
 
 #: An unusual effect must gain its level more rows than this: two wrong ones may agree by chance.
 LEAST_ROWS = 2.5
@@ -139,7 +139,7 @@ def _dummies(X: Any, rows: np.ndarray, scaling: RobustScaling) -> Iterator[Dummy
     columns, n = np.flatnonzero(scaling.tied), len(rows)
     dense = isinstance(X, np.ndarray)
     if not dense:
-        X = sparse.csc_matrix(X[:, columns][rows])
+        X = imported("scipy.sparse").csc_matrix(X[:, columns][rows])
     for k, j in enumerate(columns.tolist()):
         if dense:
             places, values = None, X[rows, j]
@@ -176,4 +176,4 @@ def _factors(dummies: Iterator[Dummy], n: int) -> Iterator[tuple[list[Dummy], in
 def _as_columns(height: int, places: Any, values: Any) -> Any:
     ends = np.cumsum([0, *map(len, places)])
     parts = np.concatenate([[], *values]), np.concatenate([[], *places]).astype(np.intp), ends
-    return sparse.csc_matrix(parts, shape=(height, len(places)))
+    return imported("scipy.sparse").csc_matrix(parts, shape=(height, len(places)))
