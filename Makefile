@@ -12,10 +12,11 @@ demo: $(VENV)/.built
 	@$(BIN)/python -c 'import robustpen as rp; df = rp.datasets.load_boston(); \
 	print(rp.HuberLasso.from_formula("medv ~ .", df).fit().summary())'
 
-# The solvers run twice: with the vector kernels, and with the portable ones.
+# The solvers run again with the portable kernels, and the kernels again without AVX-512.
 test: $(VENV)/.built $(VENV)/.test
 	$(BIN)/python $(PYTEST)
 	ROBUSTPEN_SIMD=0 $(BIN)/python $(PYTEST) tests/solvers -k "not highs"
+	ROBUSTPEN_SIMD=256 $(BIN)/python $(PYTEST) tests/solvers/test_kernels.py
 
 # The docstring check imports the package, so it needs the compiled modules.
 lint: $(VENV)/.built $(VENV)/.lint

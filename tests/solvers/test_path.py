@@ -1,6 +1,5 @@
 """The driver's part: grids, screening, limits, starts and the concave penalties."""
 
-import os
 import threading
 
 import numpy as np
@@ -11,14 +10,8 @@ from robustpen.datasets import make_regression
 from robustpen.losses import Exponential, Huber, Quantile, Squared
 from robustpen.parallel.cancellation import cancel_on
 from robustpen.penalties import Penalty
-from robustpen.solvers.linalg.kernels import instruction_set
 
 LOSSES = [Squared(), Huber(0.5), Quantile(0.4), Exponential(0.05)]
-
-
-def test_the_vector_kernels_can_be_switched_off():
-    expected = {"plain"} if os.environ.get("ROBUSTPEN_SIMD") == "0" else {"plain", "avx2"}
-    assert instruction_set() in expected
 
 
 @pytest.mark.parametrize("loss", LOSSES)

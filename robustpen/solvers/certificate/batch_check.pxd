@@ -18,7 +18,7 @@ cdef class BatchCheck:
     cdef int[::1] used, place
     cdef int n_used
     cdef double[::1] coefficients
-    cdef double[::1] block, residuals, scores, gradients
+    cdef double[::1] pointers, residuals, scores, gradients
     cdef RowSums sums[BATCH_SIZE]
 
     # Compute sums and gradients for `count` points, starting at row `first` of `points`.

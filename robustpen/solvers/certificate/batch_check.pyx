@@ -1,14 +1,14 @@
 """Feed the certificate many points for one pass over the columns."""
 
 from libc.string cimport memcpy, memset
-from scipy.linalg.cython_blas cimport dgemm
 
 from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 
 cdef enum:
     # Rows that stay in the cache while every point uses them. The odd cache line keeps the points
     # out of one cache set.
-    BLOCK = 520
+    HEIGHT = 512
+    BLOCK = HEIGHT + 8
 
 
 cdef class BatchCheck:
@@ -18,7 +18,7 @@ cdef class BatchCheck:
         self.residuals, self.scores = scratch(BLOCK * BATCH_SIZE), scratch(BLOCK * BATCH_SIZE)
         self.gradients = scratch(<Py_ssize_t>self.columns.p * BATCH_SIZE)
         self.used, self.place = ints(self.columns.p), ints(self.columns.p)
-        self.coefficients, self.block = scratch(0), scratch(0)
+        self.coefficients, self.pointers = scratch(0), scratch(self.columns.p)
 
     cdef int measure(self, RowBuffer points, int first, int count) except -1 nogil:
         cdef int k, height, top = 0, p = self.columns.p
@@ -31,7 +31,7 @@ cdef class BatchCheck:
             self.sums[k] = RowSums(0, 0, 0, 0, 0)
         memset(&self.gradients[0], 0, <size_t>p * count * sizeof(double))
         while top < self.columns.n:
-            height = min(<int>BLOCK, self.columns.n - top)
+            height = min(<int>HEIGHT, self.columns.n - top)
             self.score_block(count, top, height)
             vec.cross(height, p, &self.dense.values[top], self.dense.ld, count, &self.scores[0],
                       BLOCK, &self.gradients[0])
@@ -55,9 +55,8 @@ cdef class BatchCheck:
                 if self.place[j] >= m or self.used[self.place[j]] != j:
                     self.used[m], self.place[j] = j, m
                     m += 1
-        if self.block.shape[0] <= <Py_ssize_t>BLOCK * m:
+        if self.coefficients.shape[0] <= <Py_ssize_t>BATCH_SIZE * m:
             with gil:
-                self.block = scratch(<Py_ssize_t>2 * BLOCK * m)
                 self.coefficients = scratch(<Py_ssize_t>2 * BATCH_SIZE * m)
         memset(&self.coefficients[0], 0, <size_t>m * count * sizeof(double))
         for k in range(count):
@@ -69,15 +68,14 @@ cdef class BatchCheck:
 
     cdef int score_block(self, int count, int top, int height) except -1 nogil:
         cdef size_t size = height * sizeof(double)
-        cdef double one = 1, minus = -1
-        cdef int a, k, ld = BLOCK
+        cdef const double** used = <const double**>&self.pointers[0]
+        cdef int a, k
         for a in range(self.n_used):
-            memcpy(&self.block[BLOCK * a], self.dense.column(self.used[a], NULL) + top, size)
+            used[a] = self.dense.column(self.used[a], NULL) + top
         for k in range(count):
             memcpy(&self.residuals[BLOCK * k], &self.certificate.objective.y[top], size)
-        if self.n_used:
-            dgemm("N", "N", &height, &count, &self.n_used, &minus, &self.block[0], &ld,
-                  &self.coefficients[0], &self.n_used, &one, &self.residuals[0], &ld)
+        vec.subtract_fits(height, self.n_used, used, count, &self.coefficients[0],
+                          &self.residuals[0], BLOCK)
         for k in range(count):
             self.certificate.add_rows(top, height, &self.residuals[BLOCK * k], NULL,
                                       &self.scores[BLOCK * k], &self.sums[k])

@@ -10,7 +10,7 @@ cdef class KKTScan:
         self.objective, self.penalty = objective, objective.penalty
         self.estimates, self.products = scratch(objective.p), scratch(objective.p)
         self.found, self.order = ints(objective.p), ints(objective.p)
-        self.rounded = shorts(objective.n + 16)
+        self.rounded = shorts(objective.n + 32)
 
     cdef Entries entries(self) noexcept nogil:
         return Entries(self.count, &self.found[0], &self.products[0])

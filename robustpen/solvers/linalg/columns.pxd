@@ -19,7 +19,7 @@ cdef class Columns:
     cdef const double* column(self, int j, double* buffer) noexcept nogil
     # out[a] = column which[a] (or a, without a list) times u.
     cdef void multiply(self, const int* which, int m, const double* u, double* out) noexcept nogil
-    # Like multiply, but may round; returns a bound on the error. `buffer` is n + 16 long.
+    # Like multiply, but may round; returns a bound on the error. `buffer` is n + 32 long.
     cdef double estimate(
         self, const int* which, int m, const double* u, double* out, short* buffer
     ) noexcept nogil

@@ -40,11 +40,11 @@ cdef class DenseColumns(Columns):
     def __init__(self, const double[:, :] X, const Py_ssize_t[::1] rows, w, intercept,
                  keep_constant):
         Columns.__init__(self, X.shape[1], w, intercept, keep_constant)
-        self.ld, self.column_cost = round_up(self.n, 4), self.n
+        self.ld, self.column_cost = round_up(self.n, 8), self.n
         self.values = scratch(<Py_ssize_t>self.ld * self.p)
         self.block_rows, self.has_rows = min(self.n, <int>BLOCK_ROWS), True
         if self.p > 2 * FEWEST_ESTIMATES and self.n <= MOST_SKETCH_ROWS:
-            self.sketch_ld = round_up(self.n, 16)
+            self.sketch_ld = round_up(self.n, 32)
             self.sketch = shorts(<Py_ssize_t>self.sketch_ld * self.p)
         vec.scale(self.n, self.intercept, &self.root_w[0], &self.values[0])
         self.finish(0)

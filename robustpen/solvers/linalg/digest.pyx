@@ -25,7 +25,7 @@ cdef enum:
     # The keys of one block stay in the first-level cache while the data stream past.
     BLOCK_BYTES = 4096
 
-cdef bint vector = instruction_set() == "avx2"
+cdef bint vector = instruction_set() != "plain"
 # Keys have the width and byte order of the items, so the machine's byte order does not matter.
 cdef bytes key_bytes = hashlib.shake_128(b"robustpen").digest(BLOCK_BYTES)
 cdef dict keys_by_width = {

@@ -47,7 +47,7 @@ cdef extern from "linalg/simd.h" nogil:
         ) noexcept nogil
         # out = x factor, rounded
         void (*quantise)(int n, const double* x, double factor, short* out) noexcept nogil
-        # out[j] = factor (column which[j], or j without a list) . u; n is a multiple of 16
+        # out[j] = factor (column which[j], or j without a list) . u; n is a multiple of 32
         void (*sketch_dots)(
             int n, int m, const short* sketch, const int* which, const short* u, double factor,
             double* out,

@@ -1,6 +1,7 @@
 """The vector loops for this CPU, aligned buffers and a heap.
 
-``ROBUSTPEN_SIMD=0`` in the environment selects the portable loops on any CPU.
+``ROBUSTPEN_SIMD=0`` in the environment selects the portable loops on any CPU, and
+``ROBUSTPEN_SIMD=256`` keeps to AVX2.
 """
 
 from libc.stdlib cimport malloc
@@ -11,15 +12,15 @@ import numpy as np
 
 
 cdef extern from "linalg/simd_table.h":
-    Kernels choose_kernels(int vector)
+    Kernels choose_kernels(int bits)
     const int ALIGNMENT
 
 
-vec = choose_kernels(os.environ.get("ROBUSTPEN_SIMD") != "0")
+vec = choose_kernels({"0": 0, "256": 256}.get(os.environ.get("ROBUSTPEN_SIMD"), 512))
 
 
 def instruction_set():
-    """Return the name of the kernels in use: ``"avx2"`` or ``"plain"``."""
+    """Return the name of the kernels in use: ``"avx512"``, ``"avx2"`` or ``"plain"``."""
     return vec.name.decode()
 
 

@@ -1,7 +1,7 @@
 /* The short vector loops, as a table of functions that is chosen at run time.
  *
- * simd_loops.h is compiled once for any CPU and, under GCC and Clang on x86-64, once more for
- * AVX2 with FMA. simd_avx2.h holds the few loops that compilers do not vectorise well.
+ * simd_loops.h is compiled once for any CPU and, under GCC and Clang on x86-64, once more each
+ * for AVX2 and AVX-512. simd_vectors.h holds the loops that compilers do not vectorise well.
  */
 #ifndef ROBUSTPEN_SIMD_H
 #define ROBUSTPEN_SIMD_H

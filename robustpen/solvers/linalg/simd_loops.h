@@ -1,7 +1,7 @@
 /* Portable bodies of the kernels; kernels.pxd says what each computes. No include guard: this
  * file is compiled once for each instruction set, with NAMED and LOOP set by simd_table.h. */
 
-#ifndef HAVE_AVX2 /* simd_avx2.h has its own of these */
+#ifndef LANES /* simd_vectors.h has its own of these */
 
 LOOP double NAMED(dot)(int n, const double *x, const double *y)
 {
@@ -127,14 +127,6 @@ LOOP double NAMED(minimum)(int n, const double *x)
     return least;
 }
 
-#endif
-
-LOOP void NAMED(scale)(int n, double a, const double *x, double *out)
-{
-    SIMD()
-    for (int i = 0; i < n; i++) out[i] = a * x[i];
-}
-
 LOOP void NAMED(combine)(int n, int m, const double **columns, const double *coef, double *out)
 {
     int j = 0;
@@ -158,18 +150,6 @@ LOOP void NAMED(rotate)(int n, double c, double s, double sign, double *column, 
     }
 }
 
-LOOP void NAMED(add_squares)(int n, const double *x, double *out)
-{
-    SIMD()
-    for (int i = 0; i < n; i++) out[i] += x[i] * x[i];
-}
-
-LOOP void NAMED(inverse_roots)(int n, const double *x, double shift, double *out)
-{
-    SIMD()
-    for (int i = 0; i < n; i++) out[i] = 1 / sqrt(x[i] + shift);
-}
-
 LOOP double NAMED(variance)(int n, const double *x, const double *w, double mean, double factor)
 {
     double sum = 0;
@@ -185,6 +165,50 @@ LOOP void NAMED(standardise)(int n, double *x, const double *root_w, double cent
 {
     SIMD()
     for (int i = 0; i < n; i++) x[i] = (x[i] - centre) * factor * root_w[i];
+}
+
+/* Four columns by three points at a time, so that the twelve coefficients stay in registers. */
+LOOP void NAMED(subtract_fits)(int n, int m, const double **columns, int count, const double *coef,
+                               double *r, ptrdiff_t ld)
+{
+    for (int j = 0; j < m; j += 4) {
+        const double *p = columns[j], *q = columns[LESSER(j + 1, m - 1)];
+        const double *s = columns[LESSER(j + 2, m - 1)], *t = columns[LESSER(j + 3, m - 1)];
+        for (int k = 0; k < count; k += 3) {
+            double b[3][4], *u = r + ld * k, *v = u + ld, *w = v + ld;
+            for (int a = 0; a < 12; a++) {
+                int point = k + a / 4, column = j + a % 4;
+                b[a / 4][a % 4] = point < count && column < m ? coef[m * point + column] : 0.0;
+            }
+            SIMD()
+            for (int i = 0; i < n; i++) {
+                double c = p[i], d = q[i], e = s[i], f = t[i];
+                u[i] = u[i] - b[0][0] * c - b[0][1] * d - b[0][2] * e - b[0][3] * f;
+                v[i] = v[i] - b[1][0] * c - b[1][1] * d - b[1][2] * e - b[1][3] * f;
+                w[i] = w[i] - b[2][0] * c - b[2][1] * d - b[2][2] * e - b[2][3] * f;
+            }
+        }
+    }
+}
+
+#endif
+
+LOOP void NAMED(scale)(int n, double a, const double *x, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] = a * x[i];
+}
+
+LOOP void NAMED(add_squares)(int n, const double *x, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] += x[i] * x[i];
+}
+
+LOOP void NAMED(inverse_roots)(int n, const double *x, double shift, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] = 1 / sqrt(x[i] + shift);
 }
 
 LOOP double NAMED(clip)(int n, const double *r, const double *lo, const double *hi, double *u)
@@ -282,7 +306,6 @@ LOOP void NAMED(prefetch)(int n, const double *x)
 }
 
 #include "simd_losses.h"
-#include "simd_tiles.h"
 
 static Kernels NAMED(table)(const char *name)
 {

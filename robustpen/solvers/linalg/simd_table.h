@@ -8,22 +8,23 @@
 #undef LOOP
 
 #ifdef AVX2_LOOP
-#define HAVE_AVX2
 #define NAMED(name) avx2_##name
 #define LOOP AVX2_LOOP
-#include "simd_avx2.h"
+#define LANES 4
+#include "simd_vectors.h"
 #include "simd_loops.h"
 #undef NAMED
 #undef LOOP
+#undef LANES
 #endif
 
-/* These are the only loops that wait for arithmetic, and not for memory. */
 #if defined(AVX2_LOOP) && !defined(__clang__) && __GNUC__ >= 8
 #define HAVE_AVX512
 #define NAMED(name) avx512_##name
-#define LOOP static __attribute__((target("avx512f,avx512dq,avx512vl,fma,prefer-vector-width=512")))
-#include "simd_losses.h"
-#include "simd_tiles.h"
+#define LOOP static __attribute__((target("avx512bw,avx512dq,avx512vl,fma,prefer-vector-width=512")))
+#define LANES 8
+#include "simd_vectors.h"
+#include "simd_loops.h"
 #endif
 
 /* Padding would hide a small overrun from AddressSanitizer. */
@@ -33,22 +34,18 @@
 #define ALIGNMENT 64
 #endif
 
-static Kernels choose_kernels(int vector)
+/* The widest kernels that the CPU has, with vectors of at most this many bits. */
+static Kernels choose_kernels(int bits)
 {
-#ifdef HAVE_AVX2
-    if (vector && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-        Kernels table = avx2_table("avx2");
 #ifdef HAVE_AVX512
-        if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
-            table.exponential = avx512_exponential;
-            table.student = avx512_student;
-            table.subtract_fits = avx512_subtract_fits;
-            table.tukey = avx512_tukey;
-        }
+    if (bits >= 512 && __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512dq")
+        && __builtin_cpu_supports("avx512vl"))
+        return avx512_table("avx512");
 #endif
-        return table;
-    }
+#ifdef AVX2_LOOP
+    if (bits >= 256 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return avx2_table("avx2");
 #endif
-    (void)vector;
+    (void)bits;
     return plain_table("plain");
 }

@@ -35,7 +35,7 @@ typedef struct {
 static inline Loops choose_loops(const char *instruction_set)
 {
 #ifdef AVX2_LOOP
-    if (strcmp(instruction_set, "avx2") == 0) return avx2_loops();
+    if (strcmp(instruction_set, "plain") != 0) return avx2_loops();
 #endif
     (void)instruction_set;
     return plain_loops();

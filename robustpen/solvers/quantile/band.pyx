@@ -40,8 +40,8 @@ cdef class Band:
     cdef int reserve(self, int size) except -1 nogil:
         """Make room for that many rows, and for a place after them for each loaded column."""
         cdef int q = self.objective.p if self.is_whole else self.loaded.size
-        # An odd number of half cache lines keeps a row out of one cache set.
-        self.size, self.ld = size, round_up(size, 4) | 4
+        # An odd number of cache lines keeps a row out of one cache set.
+        self.size, self.ld = size, round_up(size, 8) | 8
         if size + q > self.room:
             self.room = size + q if self.is_whole else (size + q) * 9 // 8
             with gil:

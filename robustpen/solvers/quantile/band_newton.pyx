@@ -110,7 +110,7 @@ cdef class BandNewton(HuberNewton):
         if not self.radius > 0 or size > (1 + LARGEST_SHARE) / 2 * self.n:
             self.needed = self.n  # ties have put most rows on the fit
             return 0
-        self.size, self.ld, self.outside_width = size, round_up(size, 4) | 4, self.width
+        self.size, self.ld, self.outside_width = size, round_up(size, 8) | 8, self.width
         if self.near.shape[1] < size:
             with gil:
                 self.near = np.empty((REACH + 1, 2 * size))

@@ -41,7 +41,7 @@ cdef class Edges:
         return &self.matrix[<Py_ssize_t>self.ld * c]
 
     cdef int reserve(self, int width) except -1 nogil:
-        cdef int c, ld = round_up(min(width + width // 4, self.p), 4) | 4
+        cdef int c, ld = round_up(min(width + width // 4, self.p), 8) | 8
         if width <= self.ld:
             return 0
         with gil:

@@ -55,7 +55,7 @@ cdef class SubsetLasso:
         self.gradient, self.step, self.products = scratch(p), scratch(p), scratch(p)
         self.keys, self.spare = scratch(max(n, p)), scratch(max(n, p))
         self.kept, self.root, self.ones = scratch(n), scratch(n), scratch(n)
-        self.r, self.u, self.rows, self.rounded = scratch(n), scratch(n), ints(n), shorts(n + 16)
+        self.r, self.u, self.rows, self.rounded = scratch(n), scratch(n), ints(n), shorts(n + 32)
         self.holds, self.block, self.cholesky = np.zeros(p, np.uint8), scratch(0), Cholesky()
         np.asarray(self.near)[:p - 1] = np.arange(1, p)
         self.n_near, self.ld = p - 1, (n + 3) // 4 * 4
