@@ -16,15 +16,18 @@ _HASHES = 10_007
 
 
 def fingerprint(block: Any) -> np.ndarray:
-    """Return a few entries of an array, a CSR matrix or a partition, as numbers."""
+    """Return the height and a few entries of an array, a CSR matrix or a partition, as numbers."""
     rows, columns = (
         np.linspace(0, size - 1, min(size, most)).astype(int)
         for size, most in zip(block.shape, _SAMPLED_SHAPE, strict=True)
     )
-    if not isinstance(block, pd.DataFrame):
-        part = block[rows][:, columns] if hasattr(block, "tocsr") else block[np.ix_(rows, columns)]
-        return np.asarray(part.toarray() if hasattr(part, "toarray") else part, dtype=float)
-    return np.array([_numbers(block.iloc[rows, j]) for j in columns])
+    height = divmod(block.shape[0], _HASHES)
+    if isinstance(block, pd.DataFrame):
+        return np.append(height, [_numbers(block.iloc[rows, j]) for j in columns])
+    part = block[rows][:, columns] if hasattr(block, "tocsr") else block[np.ix_(rows, columns)]
+    return np.append(
+        height, np.asarray(part.toarray() if hasattr(part, "toarray") else part, float)
+    )
 
 
 def _numbers(values: pd.Series) -> np.ndarray:

@@ -97,7 +97,6 @@ class BlockMatrix(LazyMatrix):
         found = compute([block for strip in self.blocks for block in strip])[::-1]
         for rows, columns in itertools.product(self.row_spans, self.column_spans):
             block = found.pop()
-            check_height(block, rows.stop - rows.start)
             out[rows, columns] = block.toarray() if is_sparse(block) else block
         return out
 
@@ -185,15 +184,6 @@ def _cut(block: Any, rows: np.ndarray | None, columns: np.ndarray | None) -> Any
     if rows is not None:
         block = block[np.flatnonzero(np.unpackbits(rows))]
     return block if columns is None else block[:, np.flatnonzero(np.unpackbits(columns))]
-
-
-def check_height(block: Any, height: int) -> None:
-    """Raise if a block no longer has the rows that the first pass found."""
-    if block.shape[0] != height:
-        raise ValueError(
-            f"a block of the data has {block.shape[0]} rows, and had {height} when the model was "
-            "built; a Dask collection must give the same rows each time that it is read"
-        )
 
 
 def tile_height(width: int) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from robustpen.distributed.blocks.graphs import compute, merged, task
-from robustpen.distributed.blocks.matrix import BlockMatrix, check_height, tiles
+from robustpen.distributed.blocks.matrix import BlockMatrix, tiles
 from robustpen.distributed.blocks.row_values import RowValues, Strip, by_strip
 
 
@@ -43,7 +43,6 @@ def _side_by_side(panels: list[Moments]) -> Moments:
 
 
 def _of_views(block: Any, strip: Strip, *counts: np.ndarray | None) -> list[Moments | None]:
-    check_height(block, len(strip.y))
     cells = _cells(counts, len(strip.y))
     if cells.max() > len(counts):
         return [_of_rows(block, strip.weights_at(own)) for own in counts]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from robustpen.distributed.blocks.graphs import added, compute, constant, merged, task
-from robustpen.distributed.blocks.matrix import BlockMatrix, check_height, tiles
+from robustpen.distributed.blocks.matrix import BlockMatrix, tiles
 
 # A block is centred and multiplied this many columns at a time, so that its tiles stay tall.
 _PANEL_COLUMNS = 1024
@@ -25,7 +25,6 @@ def products_with(X: BlockMatrix, vectors: np.ndarray, centres: np.ndarray) -> n
 
 
 def _products(block: Any, vectors: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    check_height(block, vectors.shape[1])
     found = np.zeros((len(vectors), block.shape[1]))
     for start in range(0, block.shape[1], _PANEL_COLUMNS):
         columns = slice(start, start + _PANEL_COLUMNS)

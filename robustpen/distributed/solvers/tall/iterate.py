@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.distributed.solvers.tall.certificate import Optimality
+from robustpen.solvers.solutions import SparseRows
 
 # A residual is tied within this many jitters.
 _TIED_JITTERS = 30.0
@@ -16,29 +17,16 @@ _TIED_JITTERS = 30.0
 _TIED_SHARE = 1e-10
 
 
-class SparsePoint(NamedTuple):
-    """The nonzero coefficients, in the solvers' units."""
-
-    columns: np.ndarray
-    values: np.ndarray
-
-    @classmethod
-    def of(cls, values: np.ndarray, columns: np.ndarray | None = None) -> SparsePoint:
-        """Return the point with these values on ``columns``, or on all."""
-        used = np.flatnonzero(values)
-        return cls(used if columns is None else columns[used], values[used])
-
-    def dense(self, size: int) -> np.ndarray:
-        """Return all the coefficients."""
-        coef = np.zeros(size)
-        coef[self.columns] = self.values
-        return coef
+def on_columns(values: np.ndarray, columns: np.ndarray) -> SparseRows:
+    """Return the point, in the solvers' units, that has these values on ``columns``."""
+    point = SparseRows.of(values)
+    return point._replace(indices=columns[point.indices])
 
 
 class Judged(NamedTuple):
     """A point that a pass has evaluated."""
 
-    point: SparsePoint
+    point: SparseRows
     #: The objective less a constant.
     merit: float
     optimality: Optimality
@@ -48,7 +36,7 @@ class Judged(NamedTuple):
 class StepOrigin(NamedTuple):
     """Where the last step began, and the slope of the loss along it."""
 
-    point: SparsePoint
+    point: SparseRows
     merit: float
     slope: float
 
@@ -58,7 +46,7 @@ class Iterate:
     """Where the next pass evaluates a fit, and what it gathers for the step after that."""
 
     alpha: float
-    point: SparsePoint
+    point: SparseRows
     #: The columns that the step may use: first those that it must, then the likeliest to enter.
     columns: np.ndarray
     n_required: int
@@ -82,13 +70,13 @@ class Iterate:
     stride: float = 0.0
     #: The size of the noise that breaks ties, and the vertex that ``point`` is without it.
     jitter: float = 0.0
-    vertex: SparsePoint | None = None
+    vertex: SparseRows | None = None
     #: The rows whose score is not that of their residual's sign, in increasing order.
     given_rows: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     given_scores: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @property
-    def candidate(self) -> SparsePoint:
+    def candidate(self) -> SparseRows:
         """The point that the certificate is asked about."""
         return self.point if self.vertex is None else self.vertex
 

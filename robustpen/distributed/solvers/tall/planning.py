@@ -148,7 +148,9 @@ class PassPlan:
         widths = np.array([iterate.width for iterate in iterates])
         judged = None
         if jitters.any():
-            judged = np.array([iterate.candidate.dense(width)[columns] for iterate in iterates])
+            judged = np.array(
+                [iterate.candidate.dense_row(0, width)[columns] for iterate in iterates]
+            )
         limits = [
             (_OUTLIER_KEYS if self.is_huber else iterate.key_limit(_SPARE_ROWS * near), math.inf)
             for iterate, (near, _) in zip(iterates, sizes, strict=True)
@@ -167,7 +169,7 @@ class PassPlan:
             bounds=self.goal.loss._bounds,
             clip_distance=CLIP_SCALES * problem.y_unit,
             stream=self.stream,
-            points=np.array([iterate.point.dense(width)[columns] for iterate in iterates]),
+            points=np.array([iterate.point.dense_row(0, width)[columns] for iterate in iterates]),
             judged=judged,
             widths=widths,
             jitters=jitters,

@@ -19,10 +19,10 @@ from robustpen.distributed.solvers.problem import BlockProblem
 from robustpen.distributed.solvers.requests import Goal, Request
 from robustpen.distributed.solvers.tall import row_pass, steps
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate
-from robustpen.distributed.solvers.tall.iterate import Iterate, SparsePoint
+from robustpen.distributed.solvers.tall.iterate import Iterate, on_columns
 from robustpen.distributed.solvers.tall.planning import Batch, PassPlan, most_columns
 from robustpen.distributed.solvers.tall.starts import RowSample
-from robustpen.solvers.solutions import SparseFit
+from robustpen.solvers.solutions import SparseFit, SparseRows
 
 # Up to this many columns, every step works on all: leaving one out wrongly would cost a pass.
 _FEW_COLUMNS = 256
@@ -121,12 +121,12 @@ class _Starts:
         self.path = sample.path(goal, self.alphas, 2 * largest)
         self.sizes = sample.residual_sizes(self.path)
 
-    def at(self, problem: BlockProblem, alpha: float) -> tuple[SparsePoint, float]:
+    def at(self, problem: BlockProblem, alpha: float) -> tuple[SparseRows, float]:
         """Return the point for an alpha, and the size of its residuals."""
         k = min(int(np.sum(self.alphas > alpha)), len(self.path) - 1)
         slopes = self.path.coef(k)
         coef = problem.to_solver(self.path.intercepts[k], self.sample.columns, slopes)
-        return SparsePoint.of(coef), float(self.sizes[k])
+        return SparseRows.of(coef), float(self.sizes[k])
 
 
 class _Path:
@@ -168,16 +168,16 @@ class _Path:
             # Between two fits to all rows, the path is nearly a straight line.
             share = (alpha - below) / (above - below)
             high, low = (problem.to_solver(*known[each][:3]) for each in (above, below))
-            point = SparsePoint.of(low + share * (high - low))
+            point = SparseRows.of(low + share * (high - low))
         if given is not None and alpha == self.request.alphas[0]:
-            point = SparsePoint.of(problem.to_solver(given.intercept, given.columns, given.slopes))
+            point = SparseRows.of(problem.to_solver(given.intercept, given.columns, given.slopes))
         if parabola := self.parabolas.get(problem):
             own, l1, l2 = self.all_columns, self.certificate.l1, self.certificate.l2
-            start = point.dense(problem.p + 1)[own]
+            start = point.dense_row(0, problem.p + 1)[own]
             values = parabola.minimum(start, alpha, l1[own], l2[own], problem.y_unit)
-            point = SparsePoint.of(values, own)
+            point = on_columns(values, own)
         free = np.flatnonzero(problem.usable & (alpha * self.certificate.l1 == 0))
-        columns = np.union1d(point.columns, free)
+        columns = np.union1d(point.indices, free)
         iterate = Iterate(alpha, point, columns, len(columns))
         if self.goal.loss.smooth:
             return iterate
@@ -190,7 +190,7 @@ class _Path:
         sizes = [
             len(request.known[alpha].columns)
             if alpha in request.known
-            else int(np.count_nonzero(self.iterates[alpha].candidate.columns))
+            else int(np.count_nonzero(self.iterates[alpha].candidate.indices))
             for alpha in alphas
         ]
         needed, found = request.length(sizes), {}
@@ -220,7 +220,7 @@ class _Path:
             self.iterates[iterate.alpha] = iterate
             if iterate.done and iterate.best is not None:
                 point, _, (objective, gap, kkt, _), dual_norm = iterate.best
-                coefficients = self.problem.from_solver(point.dense(self.problem.p + 1))
+                coefficients = self.problem.from_solver(point.dense_row(0, self.problem.p + 1))
                 converged = gap <= self.goal.tol and kkt <= self.goal.tol
                 self.request.known[iterate.alpha] = SparseFit(
                     *coefficients, objective, gap, kkt, converged, iterate.passes, dual_norm

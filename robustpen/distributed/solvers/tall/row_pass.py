@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustpen.distributed.blocks.graphs import added
-from robustpen.distributed.blocks.matrix import check_height, offsets, tile_height, tiles
+from robustpen.distributed.blocks.matrix import offsets, tile_height, tiles
 from robustpen.distributed.blocks.row_values import Strip
 from robustpen.distributed.solvers.problem import Standardization
 from robustpen.distributed.solvers.tall.row_kernel import RowKernel, uniforms
@@ -98,7 +98,6 @@ def evaluate(probes: Sequence[Probe], strip: Strip, *rest: Any) -> list[Totals]:
     Each takes its first Gram matrix as a change to the first probe's.
     """
     first, counts, blocks = probes[0], rest[: len(probes)], rest[len(probes) :]
-    check_height(blocks[0], len(strip.y))
     weights = [strip.weights_at(own) for own in counts]
     rows = np.flatnonzero(sum(weights))
     numbers, y = (strip.first + rows).astype(np.int64), strip.y[rows]

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.distributed.solvers.tall.certificate import BlockCertificate, Sums
-from robustpen.distributed.solvers.tall.iterate import Iterate, Judged, SparsePoint, StepOrigin
+from robustpen.distributed.solvers.tall.iterate import Iterate, Judged, StepOrigin, on_columns
 from robustpen.distributed.solvers.tall.local_model import (
     KinkRows,
     Neighbourhood,
@@ -23,6 +23,7 @@ from robustpen.distributed.solvers.tall.local_model import (
     huber_step,
 )
 from robustpen.distributed.solvers.tall.row_pass import Probe, SampledRows, Totals, noise
+from robustpen.solvers.solutions import SparseRows
 
 # A fit is given up after this many passes that improve neither objective nor certificate.
 _PATIENCE = 12
@@ -149,7 +150,7 @@ class _Step:
 
     def _judge(self) -> Judged:
         now, factors = self.now, self.context.lasso_factors
-        coef = now.candidate.dense(len(self.gradient))
+        coef = now.candidate.dense_row(0, len(self.gradient))
         self.merit = self.sums.merit + now.alpha * self.certificate.penalty(coef)
         self.optimality = self.certificate.judge(now.alpha, coef, self.gradient, self.sums)
         top = (np.abs(self.gradient[factors > 0]) / factors[factors > 0]).max(initial=0.0)
@@ -185,7 +186,7 @@ class _Step:
         """Go back along the step, to where the slopes at its ends put the minimum."""
         assert seen.origin is not None
         size = len(self.gradient)
-        begin, end = seen.origin.point.dense(size), seen.point.dense(size)
+        begin, end = seen.origin.point.dense_row(0, size), seen.point.dense_row(0, size)
         penalty = seen.alpha * (self.certificate.penalty(end) - self.certificate.penalty(begin))
         down, up = seen.origin.slope + penalty, penalty - self.gradient @ (end - begin)
         share = 0.5
@@ -193,8 +194,8 @@ class _Step:
             secant = -down / (up - down)
             tangents = (up - (self.merit - seen.origin.merit)) / (up - down)
             share = min(share, secant, tangents if tangents > 0 else secant)
-        point = SparsePoint.of(begin + share * (end - begin))
-        required = np.union1d(seen.columns[: seen.n_required], point.columns)
+        point = SparseRows.of(begin + share * (end - begin))
+        required = np.union1d(seen.columns[: seen.n_required], point.indices)
         spare = seen.columns[~np.isin(seen.columns, required)]
         return replace(
             seen,
@@ -213,12 +214,12 @@ class _Step:
 
     def _moved(self, seen: Iterate, values: np.ndarray) -> Iterate:
         """Return the fit at a new point, on its own columns and those that may enter next."""
-        point, bounds = SparsePoint.of(values, self.columns), seen.alpha * self.certificate.l1
+        point, bounds = on_columns(values, self.columns), seen.alpha * self.certificate.l1
         sizes = np.abs(self.gradient)
         near = np.flatnonzero((sizes > _NEAR_BOUND * bounds) & (bounds > 0))
-        near = np.setdiff1d(near, point.columns)
-        near = near[np.argsort(bounds[near] / sizes[near])[: len(point.columns) + _NEWCOMERS]]
-        required = np.union1d(point.columns, np.flatnonzero((bounds == 0) & (sizes > 0)))
+        near = np.setdiff1d(near, point.indices)
+        near = near[np.argsort(bounds[near] / sizes[near])[: len(point.indices) + _NEWCOMERS]]
+        required = np.union1d(point.indices, np.flatnonzero((bounds == 0) & (sizes > 0)))
         step = values - self.at.point
         origin = StepOrigin(seen.point, self.merit, -float(self.at.gradient @ step))
         columns = np.append(required, near)
@@ -324,7 +325,7 @@ class _Step:
 
     def _vertex(
         self, rows: SampledRows, values: np.ndarray, r: np.ndarray, seen: Iterate
-    ) -> SparsePoint:
+    ) -> SparseRows:
         """Return the point of the same basis for the true response."""
         active = np.flatnonzero(values)
         basis = np.abs(r) <= _NEGLIGIBLE * (seen.scale + 1e-3 * np.abs(values).sum())
@@ -333,7 +334,7 @@ class _Step:
         penalised = seen.alpha * self.at.l1 > 0
         sizes = np.where(penalised, exact * np.sign(values), np.abs(exact))
         exact[sizes <= _NEGLIGIBLE * seen.scale] = 0.0
-        return SparsePoint.of(exact, self.columns)
+        return on_columns(exact, self.columns)
 
     def _after_stall(self, moved: Iterate) -> Iterate:
         """At the optimum of the jittered problem, only less jitter can close the gap."""
