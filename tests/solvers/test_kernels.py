@@ -63,6 +63,8 @@ def test_loops_over_one_vector_stop_at_its_end(call):
         close(call("axpy_square", n, 0.25, x, b), np.sum((y + 0.75 * x) ** 2))
         call("standardise", n, a, w, 0.3, 2.0)
         close([a, b], [np.r_[2 * (x - 0.3) * w, X[n:]], np.r_[y + 0.75 * x, Y[n:]]])
+        call("multiply", n, x, y, a)
+        close(a, np.r_[x * y, X[n:]])
         a, b, turned = X.copy(), Y.copy(), (x - 0.6 * y) / 0.8
         call("rotate", n, 0.8, 0.6, -1.0, a, b)
         close([a, b], [np.r_[turned, X[n:]], np.r_[0.8 * y - 0.6 * turned, Y[n:]]])

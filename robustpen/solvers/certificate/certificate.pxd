@@ -63,6 +63,7 @@ cdef class Certificate(SumsCertificate):
     # After check: try to lower the gap to `tol` with a better dual point.
     cdef int sharpen(self, double tol) except -1 nogil
 
+    cdef int measure_by_blocks(self, const double* dual) except -1 nogil
     cdef void read_products(self, FullKKTScan full_scan, const double* u) noexcept nogil
     cdef int load_weak(self) except -1 nogil
     cdef bint is_clear_of_weak(self, const double* u, double square) noexcept nogil

@@ -13,7 +13,7 @@ This is the Fenchel duality gap, as in Ndiaye, Fercoq, Gramfort and Salmon (2017
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from robustpen.solvers.linalg.kernels cimport clamp, ints, scratch, vec
 
@@ -192,9 +192,31 @@ cdef class Certificate(SumsCertificate):
         self.size = m
 
     cdef int check(self, const double* dual) except -1 nogil:
-        self.value(&self.which[0], self.size, &self.values[0], dual)
-        self.full_scan.run(&self.u[0], self.objective.alpha)
+        if self.objective.columns.block_rows < self.objective.n and (
+            2 * self.size > self.objective.p and not self.full_scan.is_tracked
+        ):
+            self.measure_by_blocks(dual)
+        else:
+            self.value(&self.which[0], self.size, &self.values[0], dual)
+            self.full_scan.run(&self.u[0], self.objective.alpha)
         return self.judge(&self.u[0])
+
+    cdef int measure_by_blocks(self, const double* dual) except -1 nogil:
+        """Most columns are needed for both residuals and products, so read them only once."""
+        cdef double* products = &self.full_scan.estimates[0]
+        cdef int height, top = 0, n = self.objective.n, p = self.objective.p
+        self.sums = RowSums(0, 0, 0, 0, 0)
+        memcpy(&self.r[0], &self.objective.y[0], n * sizeof(double))
+        memset(products, 0, p * sizeof(double))
+        while top < n:
+            height = min(self.objective.columns.block_rows, n - top)
+            self.objective.columns.accumulate_rows(&self.which[0], self.size, &self.values[0], -1,
+                                                   top, height, &self.r[top])
+            self.add_rows(top, height, &self.r[top], dual + top, &self.u[top], &self.sums)
+            self.objective.columns.multiply_rows(NULL, p, &self.u[top], top, height, products)
+            top += height
+        self.full_scan.adopt(products, self.objective.alpha)
+        return self.objective.tick(<double>n * p)
 
     cdef void read_products(self, FullKKTScan full_scan, const double* u) noexcept nogil:
         """Set ``products`` to those of the nonzero columns with the scanned u."""

@@ -18,6 +18,7 @@ cdef class FullKKTScan(KKTScan):
     cdef int runs
     # Takes the place of all that, where it is cheaper.
     cdef TrackedProducts tracked
+    cdef bint is_tracked
 
     # Find, among all columns, those whose product with u may reach their bound at alpha = level.
     cdef int run(self, const double* u, double level) except -1 nogil

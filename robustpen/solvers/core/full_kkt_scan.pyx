@@ -37,10 +37,11 @@ cdef class FullKKTScan(KKTScan):
         self.exact = scratch(objective.p)
         if objective.loss.has_kink and not objective.columns.has_sketch:
             self.tracked = TrackedProducts(objective.columns)
+            self.is_tracked = self.tracked.is_on
 
     cdef int run(self, const double* u, double level) except -1 nogil:
         cdef int n = self.objective.n, p = self.objective.p
-        if self.tracked is not None and self.tracked.is_on:
+        if self.is_tracked:
             self.tracked.multiply(NULL, p, u, &self.estimates[0])
             self.adopt(&self.estimates[0], level)
             return self.objective.tick(p * self.objective.columns.column_cost)

@@ -13,8 +13,8 @@ cdef class Cholesky:
     # Factor the matrix whose lower triangle was written in place; False if it is not definite.
     cdef bint factor(self, int size) noexcept nogil
     cdef void forward(self, double* x) noexcept nogil
-    # Step a of `forward`, for a caller that looks at x[a] in between.
-    cdef void eliminate(self, int a, double* x) noexcept nogil
+    # Some of the steps of `forward`, for a caller that looks at x in between.
+    cdef void eliminate(self, int first, int last, double* x) noexcept nogil
     cdef void backward(self, double* x) noexcept nogil
     cdef void solve(self, double* x) noexcept nogil
     # Add a last row and column x (size + 1 long, overwritten). Returns the squared pivot before

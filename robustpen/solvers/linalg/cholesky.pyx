@@ -7,6 +7,9 @@ from scipy.linalg.cython_lapack cimport dpotrf
 
 from robustpen.solvers.linalg.kernels cimport round_up, scratch, vec
 
+cdef enum:
+    PANEL = 4  # columns solved together: each call of a kernel must wait for the last one's result
+
 
 @cython.final
 cdef class Cholesky:
@@ -37,25 +40,40 @@ cdef class Cholesky:
         return info == 0
 
     cdef void forward(self, double* x) noexcept nogil:
-        cdef int a
-        for a in range(self.size):
-            self.eliminate(a, x)
+        self.eliminate(0, self.size, x)
 
-    cdef void eliminate(self, int a, double* x) noexcept nogil:
-        cdef const double* column = self.column(a)
-        x[a] /= column[a]
-        vec.axpy(self.size - a - 1, -x[a], column + a + 1, x + a + 1)
+    cdef void eliminate(self, int first, int last, double* x) noexcept nogil:
+        cdef const double* below[PANEL]
+        cdef double amounts[PANEL]
+        cdef int a, b, end
+        while first < last:
+            end = min(first + <int>PANEL, last)
+            for a in range(first, end):
+                x[a] *= 1 / self.column(a)[a]
+                for b in range(a + 1, end):
+                    x[b] -= x[a] * self.column(a)[b]
+                below[a - first], amounts[a - first] = self.column(a) + end, -x[a]
+            vec.combine(self.size - end, end - first, below, amounts, x + end)
+            first = end
 
     cdef void solve(self, double* x) noexcept nogil:
         self.forward(x)
         self.backward(x)
 
     cdef void backward(self, double* x) noexcept nogil:
-        cdef double* column
-        cdef int a
-        for a in range(self.size - 1, -1, -1):
-            column = self.column(a)
-            x[a] = (x[a] - vec.dot(self.size - a - 1, column + a + 1, x + a + 1)) / column[a]
+        cdef const double* below[PANEL]
+        cdef double known[PANEL]
+        cdef int a, b, first, end = self.size
+        while end:
+            first = max(end - <int>PANEL, 0)
+            for a in range(first, end):
+                below[a - first] = self.column(a) + end
+            vec.dots(self.size - end, end - first, below, x + end, known)
+            for a in range(end - 1, first - 1, -1):
+                for b in range(end - 1, a, -1):
+                    known[a - first] += x[b] * self.column(a)[b]
+                x[a] = (x[a] - known[a - first]) * (1 / self.column(a)[a])
+            end = first
 
     cdef double append(self, double* x, double least) noexcept nogil:
         cdef int a, k = self.size

@@ -6,7 +6,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
-from robustpen.solvers.linalg.kernels cimport allocate, round_up, scratch, shorts, vec
+from robustpen.solvers.linalg.kernels cimport allocate, round_up, scratch, vec
 
 import numpy as np
 
@@ -18,7 +18,7 @@ cdef enum:
     BATCH = 64  # columns handed to a kernel at once
     TILE = 8  # rows transposed at once: one cache line of each column
     GRAM_ROWS = 256  # rows gathered for one call of BLAS
-    BLOCK_ROWS = 1024  # their residuals stay in the first cache, and 100 columns in the second
+    BLOCK_ROWS = 512  # their residuals stay in the first cache, and 100 columns in the second
     # The sketch's error grows as the root of n, while chance correlations shrink with it.
     MOST_SKETCH_ROWS = 20_000
     # Rounding the vector costs as much as this many exact products.
@@ -45,7 +45,8 @@ cdef class DenseColumns(Columns):
         self.block_rows, self.has_rows = min(self.n, <int>BLOCK_ROWS), True
         if self.p > 2 * FEWEST_ESTIMATES and self.n <= MOST_SKETCH_ROWS:
             self.sketch_ld = round_up(self.n, 32)
-            self.sketch = shorts(<Py_ssize_t>self.sketch_ld * self.p)
+            # Its padding meets only zeros, so it may hold anything.
+            self.sketch = np.asarray(scratch(<Py_ssize_t>self.sketch_ld * self.p // 4)).view("h")
         vec.scale(self.n, self.intercept, &self.root_w[0], &self.values[0])
         self.finish(0)
         cdef int width = max(64, CACHED_ENTRIES // self.n) if self.n <= SHORT_COLUMN else 128
@@ -139,8 +140,8 @@ cdef class DenseColumns(Columns):
         cdef int a, size, done = 0
         while done < m:
             size = min(<int>BATCH, m - done)
-            for a in range(size):
-                batch[a] = &self.values[<Py_ssize_t>self.ld * which[done + a] + top]
+            for a in range(done, done + size):
+                batch[a - done] = self.column(which[a] if which else a, NULL) + top
             vec.dots(height, size, batch, u, products)
             vec.axpy(size, 1, products, out + done)
             done += size

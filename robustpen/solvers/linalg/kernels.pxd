@@ -14,6 +14,8 @@ cdef extern from "linalg/simd.h" nogil:
         double (*axpy_square)(int n, double a, const double* x, double* y) noexcept nogil
         # out = a x
         void (*scale)(int n, double a, const double* x, double* out) noexcept nogil
+        # out = x y, entry by entry
+        void (*multiply)(int n, const double* x, const double* y, double* out) noexcept nogil
         # out[j] = columns[j] . u
         void (*dots)(
             int n, int m, const double** columns, const double* u, double* out

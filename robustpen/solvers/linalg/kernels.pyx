@@ -24,20 +24,18 @@ def instruction_set():
     return vec.name.decode()
 
 
-cdef object aligned(make, Py_ssize_t size, dtype, Py_ssize_t itemsize):
-    cdef Py_ssize_t length = (size + 1) * itemsize
-    block = make(length + ALIGNMENT - 1, np.uint8)
-    cdef unsigned char[::1] view = block
-    cdef Py_ssize_t skip = (ALIGNMENT - <size_t>&view[0] % ALIGNMENT) % ALIGNMENT
-    return block[skip:skip + length].view(dtype)
+cdef double[::1] aligned(make, Py_ssize_t size):
+    cdef double[::1] block = make(size + 1 + (ALIGNMENT - 1) // sizeof(double))
+    cdef Py_ssize_t skip = (ALIGNMENT - <size_t>&block[0] % ALIGNMENT) % ALIGNMENT // sizeof(double)
+    return block[skip:skip + size + 1]
 
 
 cdef double[::1] doubles(Py_ssize_t size):
-    return aligned(np.zeros, size, np.float64, sizeof(double))
+    return aligned(np.zeros, size)
 
 
 cdef double[::1] scratch(Py_ssize_t size):
-    return aligned(np.empty, size, np.float64, sizeof(double))
+    return aligned(np.empty, size)
 
 
 cdef int[::1] ints(Py_ssize_t size):
@@ -45,7 +43,7 @@ cdef int[::1] ints(Py_ssize_t size):
 
 
 cdef short[::1] shorts(Py_ssize_t size):
-    return aligned(np.zeros, size, np.short, sizeof(short))
+    return np.asarray(doubles(size // 4)).view(np.short)
 
 
 cdef void* allocate(size_t size) except NULL nogil:

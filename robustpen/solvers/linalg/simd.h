@@ -31,6 +31,7 @@ typedef struct {
     void (*axpy)(int, double, const double *, double *);
     double (*axpy_square)(int, double, const double *, double *);
     void (*scale)(int, double, const double *, double *);
+    void (*multiply)(int, const double *, const double *, double *);
     void (*dots)(int, int, const double **, const double *, double *);
     void (*cross)(int, int, const double *, ptrdiff_t, int, const double *, ptrdiff_t, double *);
     void (*combine)(int, int, const double **, const double *, double *);

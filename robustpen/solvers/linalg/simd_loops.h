@@ -199,6 +199,12 @@ LOOP void NAMED(scale)(int n, double a, const double *x, double *out)
     for (int i = 0; i < n; i++) out[i] = a * x[i];
 }
 
+LOOP void NAMED(multiply)(int n, const double *x, const double *y, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] = x[i] * y[i];
+}
+
 LOOP void NAMED(add_squares)(int n, const double *x, double *out)
 {
     SIMD()
@@ -310,7 +316,8 @@ LOOP void NAMED(prefetch)(int n, const double *x)
 static Kernels NAMED(table)(const char *name)
 {
     Kernels table = {
-        name, NAMED(dot), NAMED(axpy), NAMED(axpy_square), NAMED(scale), NAMED(dots), NAMED(cross),
+        name, NAMED(dot), NAMED(axpy), NAMED(axpy_square), NAMED(scale), NAMED(multiply),
+        NAMED(dots), NAMED(cross),
         NAMED(combine), NAMED(rotate), NAMED(add_squares), NAMED(inverse_roots), NAMED(extent),
         NAMED(variance), NAMED(standardise), NAMED(quantise), NAMED(sketch_dots),
         NAMED(select_above), NAMED(select_below), NAMED(select_unequal), NAMED(max_change),

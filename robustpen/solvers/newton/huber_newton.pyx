@@ -8,6 +8,7 @@ from libc.math cimport sqrt
 from robustpen.solvers.linalg.kernels cimport ints, vec
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.newton.group_curvature cimport Line
+from robustpen.solvers.newton.kept_gram cimport KeptGram
 from robustpen.solvers.newton.line_search cimport Segment, exact_step
 from robustpen.solvers.newton.precision cimport VISIBLE_DESCENT
 
@@ -18,6 +19,8 @@ cdef class HuberNewton(RowNewton):
     def __init__(self, Objective objective):
         RowNewton.__init__(self, objective)
         self.crossed = ints(self.n)
+        if self.penalty.has_ridge:
+            self.system = KeptGram(objective, self.support, self.h, self.groups)
 
     cdef int score_rows(self) except -1 nogil:
         """Clip the residuals, tell the system which rows crossed, and return how many."""

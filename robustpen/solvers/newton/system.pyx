@@ -3,7 +3,7 @@
 from libc.math cimport fabs, sqrt
 
 from robustpen.solvers.linalg.abstract cimport not_implemented
-from robustpen.solvers.linalg.kernels cimport scratch
+from robustpen.solvers.linalg.kernels cimport scratch, vec
 from robustpen.solvers.newton.precision cimport DAMPING
 
 # A column whose squared distance from the span of the others is below this depends on them.
@@ -73,12 +73,10 @@ cdef class DirectSystem(System):
                                  self.factor.column(0), self.factor.ld)
 
     cdef void last_column(self, double* out) noexcept nogil:
-        cdef int i, k = self.active.size
+        cdef int k = self.active.size
         cdef double* weighted = &self.by_row[0]
-        cdef const double* h = &self.h[0]
-        cdef const double* z = self.columns.column(self.active.items[k - 1], weighted)
-        for i in range(self.columns.n):
-            weighted[i] = h[i] * z[i]
+        vec.multiply(self.columns.n, &self.h[0],
+                     self.columns.column(self.active.items[k - 1], weighted), weighted)
         self.columns.multiply(&self.active.items[0], k, weighted, out)
 
     cdef double affordable_flips(self) noexcept nogil:
@@ -128,10 +126,11 @@ cdef class DirectSystem(System):
         # Noise along the null space must not be blown up into a step.
         for a in range(first, self.active.size):
             pivot = self.factor.column(a)[a]
-            if pivot * pivot < DEPENDENT and fabs(x[a]) < noise * min(
-                pivot / sqrt(self.damping), MOST_NOISE_GROWTH
-            ):
-                x[a] = 0
-            self.factor.eliminate(a, x)
+            if pivot * pivot < DEPENDENT:
+                self.factor.eliminate(first, a, x)
+                first = a
+                if fabs(x[a]) < noise * min(pivot / sqrt(self.damping), MOST_NOISE_GROWTH):
+                    x[a] = 0
+        self.factor.eliminate(first, self.active.size, x)
         self.factor.backward(x)
         return 0

@@ -6,7 +6,7 @@ such as those of a rare level.
 """
 
 cimport cython
-from libc.float cimport DBL_MAX
+from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
@@ -71,9 +71,8 @@ cdef class Band:
         cdef int a, b, middle, first = 0, last = min(outer.size, <int>SAMPLE)
         cdef int rank = <int>(share * last)
         # A row that is held out gets NaN, which is below no limit.
-        vec.scale(outer.size, 1, &outer.residual[0], distance)
-        vec.standardise(outer.size, distance, &outer.side[0], 0, 1)
-        vec.standardise(outer.size, distance, &outer.reach[0], 0, 1)
+        vec.multiply(outer.size, &outer.residual[0], &outer.side[0], distance)
+        vec.multiply(outer.size, distance, &outer.reach[0], distance)
         for b in range(last):
             at += GOLDEN_RATIO
             at -= at >= 1
@@ -107,13 +106,10 @@ cdef class Band:
         return True
 
     cdef int place_of(self, int row) noexcept nogil:
-        cdef int middle, low = 0, high = self.size
-        while low < high:
-            middle = (low + high) // 2
-            if self.rows[middle] < row:
-                low = middle + 1
-            else:
-                high = middle
+        cdef int half, low = 0, size = self.size
+        while size > 1:
+            half = size // 2
+            low, size = low + half * (self.rows[low + half] <= row), size - half
         return low
 
     cdef void accumulate(self, Entries point, double factor, double* out) noexcept nogil:
@@ -136,7 +132,7 @@ cdef class Band:
     ) except -1 nogil:
         cdef const double* z
         cdef double* spread = &self.speed[0]
-        cdef double total
+        cdef double amount
         cdef int a, b, q = self.loaded.size
         if count > self.size // STRAY_COST:
             memset(spread, 0, self.size * sizeof(double))
@@ -154,11 +150,10 @@ cdef class Band:
                                     &self.entries[0], a)
                 vec.cross(a, q, &self.entries[0], a, 1, amounts + GATHERED * b, 0, out)
         else:
-            for a in range(q if count else 0):
-                z, total = self.column(a), 0
-                for b in range(count):
-                    total += amounts[b] * z[places[b]]
-                out[a] += total
+            for b in range(count):
+                z, amount = self.column(0) + places[b], amounts[b]
+                for a in range(q):
+                    out[a] += amount * z[<Py_ssize_t>self.ld * a]
         return 0
 
     cdef int turn_found(self, double* products) except -1 nogil:
@@ -178,7 +173,6 @@ cdef class Band:
 
     cdef void catch_up(self, Band inner) noexcept nogil:
         cdef double* residual = &self.residual[0]
-        cdef const double* side = &self.side[0]
         cdef int* found = &self.found[0]
         cdef int a, b, i, count = 0
         self.count = 0
@@ -192,11 +186,8 @@ cdef class Band:
         # The inner band's word on its own rows stands, since rounding could put them either side.
         for b in range(inner.size):
             self.side[inner.places[b]] = 0
-        count = 0
-        for i in range(self.size):
-            if side[i] * residual[i] < 0:
-                found[count] = i
-                count += 1
+        vec.multiply(self.size, &self.side[0], residual, &self.times[0])
+        count = vec.select_below(self.size, &self.times[0], -DBL_MIN, found)
         for b in range(count):
             i = found[b]
             if fabs(residual[i]) * self.reach[i] > OVERSHOOT * inner.radius:
@@ -219,8 +210,8 @@ cdef class Band:
             for a in range(0, q, 3):
                 count = min(3, q - a)
                 for b in range(count):
-                    vec.scale(height, 1, self.column(a + b) + top, weighted + GATHERED * b)
-                    vec.standardise(height, weighted + GATHERED * b, weights + top, 0, 1)
+                    vec.multiply(height, self.column(a + b) + top, weights + top,
+                                 weighted + GATHERED * b)
                 vec.cross(height, q, self.column(0) + top, self.ld, count, weighted, GATHERED,
                           out + <Py_ssize_t>q * a)
             top += height

@@ -13,9 +13,9 @@ from robustpen.solvers.linalg.kernels cimport (
     doubles, heap_pop, heapify, ints, round_up, scratch, vec,
 )
 from robustpen.solvers.newton.group_curvature cimport Line
+from robustpen.solvers.newton.kept_gram cimport KeptGram
 from robustpen.solvers.newton.line_search cimport Segment, exact_step
 from robustpen.solvers.newton.precision cimport VISIBLE_DESCENT
-from robustpen.solvers.quantile.kept_gram cimport KeptGram
 
 import numpy as np
 

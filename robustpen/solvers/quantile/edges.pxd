@@ -20,7 +20,7 @@ cdef class Edges:
     cdef double[::1] value, side
     # By edge: the variable that it raises, its price, the bounds on that, and its squared length.
     cdef int width
-    cdef int[::1] variable
+    cdef int[::1] variable, falling
     cdef double[::1] price, lower, upper, square
     # Each edge's change of the basic coefficients; and by position, the Gram matrix of some rows.
     cdef double[::1] matrix, metric
@@ -46,11 +46,13 @@ cdef class Edges:
     cdef int load(self, const double* h, bint is_new) except -1 nogil
     cdef int reserve(self, int width) except -1 nogil
     # The penalty's slope on one side of zero.
-    cdef double cost(self, int j, double side) noexcept nogil
+    cdef inline double cost(self, int j, double side) noexcept nogil
     cdef void set_bounds(self, int c) noexcept nogil
     # Price all edges, from the loaded columns' products with the scores.
     cdef void reprice(self, const double* products) noexcept nogil
     cdef void write_gradient(self, const double* products, double* out) noexcept nogil
+    # By slot: the jump of the penalty's slope at zero.
+    cdef void write_jumps(self, double* out) noexcept nogil
     # How fast the objective falls along an edge, if it does.
     cdef double gain(self, int c) noexcept nogil
     # The steepest edge with a gain above `tol`; failing that a free one, or -1.

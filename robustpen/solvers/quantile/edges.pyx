@@ -34,7 +34,7 @@ cdef class Edges:
         self.value, self.side, self.price, self.lower, self.upper, self.square = [
             scratch(self.p) for _ in range(6)
         ]
-        self.values, self.image = scratch(self.p), scratch(self.p)
+        self.values, self.image, self.falling = scratch(self.p), scratch(self.p), ints(self.p)
         self.matrix = self.metric = self.vectors = self.dots = scratch(0)
 
     cdef double* edge(self, int c) noexcept nogil:
@@ -134,8 +134,8 @@ cdef class Edges:
             self.objective.tick(<double>self.size * q)
         return 0
 
-    cdef double cost(self, int j, double side) noexcept nogil:
-        if side < 0 and self.objective.penalty.positive[j]:
+    cdef inline double cost(self, int j, double side) noexcept nogil:
+        if self.objective.penalty.has_signs and side < 0 and self.objective.penalty.positive[j]:
             return -FORBIDDING
         return side * self.objective.alpha * self.objective.penalty.l1[j]
 
@@ -156,6 +156,11 @@ cdef class Edges:
             j = self.basic[a]
             out[a] = products[self.position[j]] - self.cost(j, self.side[a])
 
+    cdef void write_jumps(self, double* out) noexcept nogil:
+        cdef int a
+        for a in range(self.size):
+            out[a] = self.cost(self.basic[a], 1) - self.cost(self.basic[a], -1)
+
     cdef void reprice(self, const double* products) noexcept nogil:
         cdef int c, j
         self.write_gradient(products, &self.vectors[0])
@@ -170,11 +175,16 @@ cdef class Edges:
 
     cdef int steepest(self, double tol) noexcept nogil:
         cdef double gain, steepest = NOISE * NOISE
-        cdef int c, best = -1
+        cdef int* falling = &self.falling[0]
+        cdef int a, c, count = 0, best = -1
         for c in range(self.width):
+            falling[count] = c
+            count += self.gain(c) > tol
+        for a in range(count):
+            c = falling[a]
             gain = self.gain(c)
-            if (gain > tol) & (gain * gain > steepest * self.square[c]):
-                steepest, best = gain * gain / self.square[c], c
+            gain *= gain / self.square[c]
+            best, steepest = c if gain > steepest else best, max(steepest, gain)
         for c in range(self.width if best < 0 else 0):
             if self.variable[c] == FREE:
                 return c

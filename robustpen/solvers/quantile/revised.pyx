@@ -261,15 +261,13 @@ cdef class RevisedSimplex(PerturbedSimplex):
 
     cdef void lay_out_line(self, Band band, int c, double sign) noexcept nogil:
         """Give the innermost band the speeds of its rows, and after them the basic coefficients."""
-        cdef int a, j, size = band.size, k = self.edges.size
+        cdef int size = band.size, k = self.edges.size
         memset(&band.speed[0], 0, size * sizeof(double))
         band.accumulate(self.edges.direction, 1, &band.speed[0])
         vec.scale(k, -sign, self.edges.edge(c), &band.speed[size])
         memcpy(&band.residual[size], &self.edges.value[0], k * sizeof(double))
         memcpy(&band.side[size], &self.edges.side[0], k * sizeof(double))
-        for a in range(k):
-            j = self.edges.basic[a]
-            band.jump[size + a] = self.edges.cost(j, 1) - self.edges.cost(j, -1)
+        self.edges.write_jumps(&band.jump[size])
 
     cdef int place_of(self, int c) noexcept nogil:
         """The place, in the innermost band, of the row that an edge lifts off the fit."""

@@ -44,8 +44,8 @@ cdef class Tableau:
         return &self.entries[<Py_ssize_t>self.ld * c]
 
     cdef int reset(self, int slots) except -1 nogil:
-        # An odd number of half cache lines keeps a row of the tableau out of one cache set.
-        self.slots, self.width, self.ld = slots, 0, round_up(slots, 4) | 4
+        # An odd number of cache lines keeps a row of the tableau out of one cache set.
+        self.slots, self.width, self.ld = slots, 0, round_up(slots, 8) | 8
         self.capacity = <int>min((self.entries.shape[0] - 1) // self.ld, 1 << 30)
         return 0
 

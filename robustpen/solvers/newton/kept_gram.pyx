@@ -1,7 +1,7 @@
 """A Newton system that keeps its Gram matrix from one factoring to the next.
 
-The augmented Lagrangian method changes the penalty's part of the matrix at each round, but only a
-few of the inliers.
+A ridge part changes the matrix at each alpha, and the augmented Lagrangian method at each round,
+but only a few of the inliers change.
 """
 
 from scipy.linalg.cython_blas cimport dsyrk
