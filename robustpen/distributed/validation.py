@@ -24,7 +24,7 @@ from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
-from robustpen.selection.tall_folds import shares_passes
+from robustpen.selection.tall.shared_passes import shares_passes
 from robustpen.solvers import SizeLimit
 
 # A search that has gone past its planned end often goes on, so this many segments are solved.

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score, path_scores, score_name
-from robustpen.selection.tall_folds import TallFolds, fits_in_lockstep
+from robustpen.selection.tall.shared_passes import TallFolds, fits_in_lockstep, shares_passes
 from robustpen.solvers import SizeLimit
 from robustpen.solvers.lockstep.paths import Stalled
 from robustpen.solvers.solutions import HuberFallback, Solutions, predictions
@@ -54,7 +54,7 @@ class Validation(NamedTuple):
 
 def _advance(folds: Folds, task: tuple[FoldPath, np.ndarray, SizeLimit | None]) -> FoldPath:
     known, alphas, size_limit = task
-    folds = folds.thinned if known.thinned else folds
+    folds = reduce(getattr, known.reductions, folds)
     problem = folds.problem(known.fold, known.estimator.holds_rows_out)
     path = known.estimator.advance(problem, known.path, alphas, size_limit)
     if known.fold is None:
@@ -78,17 +78,30 @@ def _worth_refining(curve: CVCurve) -> list[int]:
 class CrossValidator:
     """Cross-validates estimators on fixed folds, and counts the fits that did not converge."""
 
-    def __init__(self, folds: Folds, runner: Runner, thinned: bool = False) -> None:
+    def __init__(self, folds: Folds, runner: Runner) -> None:
         self.folds = folds
         self.sample = folds.sample
         self.unconverged: Unconverged = Counter()
-        self._runner, self._thinned = runner, thinned
-        self._shares = folds.test_weights()
+        self._runner, self._shares = runner, folds.test_weights()
+        self._reductions: tuple[str, ...] = ()
+        #: The number of rows, with those that were merged.
+        self._n_rows = len(folds.sample.used)
 
     def thinned(self) -> CrossValidator:
         """Return a validator on no more rows than tuning needs, which adds to this one's count."""
-        validator = CrossValidator(self.folds.thinned, self._runner, thinned=True)
-        validator.unconverged = self.unconverged
+        return self._reduced("thinned")
+
+    @cached_property
+    def _merged(self) -> CrossValidator:
+        validator = self._reduced("merged")
+        validator._n_rows = self._n_rows
+        return validator
+
+    def _reduced(self, name: str) -> CrossValidator:
+        if (folds := getattr(self.folds, name)) is self.folds:
+            return self
+        validator = CrossValidator(folds, self._runner)
+        validator.unconverged, validator._reductions = self.unconverged, (*self._reductions, name)
         return validator
 
     def validate(
@@ -107,10 +120,13 @@ class CrossValidator:
         the whole sample is one more of the parallel tasks, and the caller counts its unconverged
         fits.
         """
+        # The adaptive lasso's factors depend on the number of rows, and so may a user's score.
+        if estimator.first_stage is None and not callable(score) and self._merged is not self:
+            return self._merged.validate(estimator, grid, stage, score=score, whole=whole)
         problem = self.sample.problem
         own = [replace(estimator, first_stage=each) for each in first_stages or ()]
         estimators = own or [estimator] * len(self._shares)
-        shared = score, problem.y_scale, self._thinned
+        shared = score, problem.y_scale, self._reductions
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
@@ -140,7 +156,8 @@ class CrossValidator:
     def _stride(self, estimator: Estimator) -> Stride | None:
         """Return that of a long table's folds; a redescending path would only fill in the gaps."""
         loss = estimator.loss
-        return None if not loss.convex else SHORT_STRIDE if loss.smooth else LONG_STRIDE
+        screens = loss.smooth and not shares_passes(loss, self.sample.problem.row_entries)
+        return None if not loss.convex else SHORT_STRIDE if screens else LONG_STRIDE
 
     @cached_property
     def _tall(self) -> TallFolds | None:
@@ -155,6 +172,7 @@ class CrossValidator:
         max_features: int | None = None,
     ) -> Validation:
         """Follow the search; given a ``stride``, and if its curve is smooth, in two rounds."""
+        search = replace(search, n_rows=self._n_rows) if search.n_rows else search
         stride = stride if search.is_long and search.is_default else None
         first, count, length = search.coarse(stride) if stride else search, len(self._shares), 0
 

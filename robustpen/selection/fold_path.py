@@ -19,8 +19,8 @@ class FoldPath:
     estimator: Estimator
     score: Score
     y_scale: float
-    #: Whether it is a fold of the thinned rows.
-    thinned: bool
+    #: The properties that lead from the call's ``Folds`` to those that it belongs to.
+    reductions: tuple[str, ...]
     path: Solutions | None = None
     scores: Scores | None = None
 

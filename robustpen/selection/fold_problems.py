@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robustpen.caching import cached_property
-from robustpen.selection.folds import Split
+from robustpen.selection.folds import FoldLabels, Split
 from robustpen.selection.sample import Sample
+from robustpen.selection.tall import equal_rows
 from robustpen.solvers import StandardizedProblem
 
 #: A fold on the whole sample's columns also carries its test rows through every step. Up to this
@@ -18,13 +19,14 @@ SMALL_ENTRIES = 200_000
 LEAST_SHARE = 0.5
 #: Copies are kept from one task to the next up to this many entries in all.
 CACHED_ENTRIES = 25_000_000
-# The folds are measured together if they are this few, and their masks this many entries in all.
+# The folds are measured together if they are this few.
 _FEW_FOLDS = 10
-_CACHED_MASKS = 100_000
 #: Shapes are tuned on this many rows, or on this many for each column if that is more. The scale is
 #: then known to 2%, and fitting every column would raise it by 3%.
 TUNING_ROWS = 5000
 TUNING_ROWS_PER_COLUMN = 20
+#: With fewer rows, most of a fit's time does not depend on their number.
+_FEWEST_MERGED = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,30 +41,40 @@ class Folds:
         """Return the training problem of one fold, or of the whole sample for None."""
         if fold is None:
             return self.sample.problem
-        if (problem := self._kept.get((fold, may_share))) is not None:
+        if may_share and self.sharing_pays(fold) and (problem := self.shared_problem(fold)):
+            return problem
+        if (problem := self._kept.get((fold, False))) is None:
+            problem = self.sample.subset(self.splits[fold].train).problem
+            if self._entries * len(self.splits) <= CACHED_ENTRIES:
+                self._kept[fold, False] = problem
+        return problem
+
+    def shared_problem(self, fold: int) -> StandardizedProblem | None:
+        """Return a fold's problem on the whole sample's columns; None if they will not do."""
+        if (problem := self._kept.get((fold, True))) is not None:
             return problem
         X, train = self.sample.X, self.splits[fold].train
-        entries = X.size * len(self.sample.used) / X.shape[0]
-        if may_share and self.sharing_pays(fold):
-            problem = self.sample.problem.on_rows(X, train, self._moments.pop(fold, None))
-        # A shared problem holds a few numbers for each row and column.
-        size = entries if problem is None else 4 * sum(X.shape)
-        problem = problem or self.sample.subset(train).problem
-        if size * len(self.splits) <= CACHED_ENTRIES or (problem.share < 1 and size < entries / 8):
-            self._kept[fold, may_share] = problem
+        problem = self.sample.problem.on_rows(X, train, self._moments.get(fold))
+        # It holds a few numbers for each row and column.
+        size = 4 * sum(X.shape)
+        if problem and (size * len(self.splits) <= CACHED_ENTRIES or size < self._entries / 8):
+            self._kept[fold, True] = problem
         return problem
+
+    @property
+    def _entries(self) -> float:
+        return self.sample.X.size * len(self.sample.used) / self.sample.X.shape[0]
 
     def sharing_pays(self, fold: int) -> bool:
         """Return whether a fold is cheaper to fit on the whole sample's columns than on a copy."""
-        X, n = self.sample.X, len(self.sample.used)
-        large = X.size * n / X.shape[0] > SMALL_ENTRIES
-        return large and len(self.splits[fold].train) > LEAST_SHARE * n
+        most = len(self.splits[fold].train) > LEAST_SHARE * len(self.sample.used)
+        return most and self._entries > SMALL_ENTRIES
 
     @cached_property
     def _moments(self) -> dict[int, np.ndarray]:
-        """Those of a few folds of short columns, which are then read from memory only once."""
+        """Those of a few folds, whose columns are then read from memory only once."""
         n, trains = self.sample.X.shape[0], [split.train for split in self.splits]
-        if n * len(trains) > _CACHED_MASKS or len(trains) > _FEW_FOLDS:
+        if len(trains) > _FEW_FOLDS:
             return {}
         found = self.sample.problem.moments_on(n, trains)
         return {} if found is None else dict(enumerate(found))
@@ -82,7 +94,7 @@ class Folds:
         if len(rows) <= wanted:
             return self
         taken = np.random.default_rng(0).random(len(sample.y)) < wanted / len(rows)
-        splits = [Split(train[taken[train]], test[taken[test]]) for train, test in self.splits]
+        splits = [Split(*(part.compress(taken[part]) for part in split)) for split in self.splits]
         # Folds that hold out few rows have none to spare.
         if sum(len(test) for _, test in splits) < wanted / 2 or not all(
             len(part) for split in splits for part in split
@@ -91,6 +103,20 @@ class Folds:
         rows = rows[taken[rows]]
         # A response that varies in a few rows only has no scale without them.
         return Folds(sample.subset(rows), splits) if np.ptp(sample.y[rows]) > 0 else self
+
+    @cached_property
+    def labels(self) -> FoldLabels | None:
+        """Each row's fold, if it has just one."""
+        return FoldLabels.of(self.sample, self.splits)
+
+    @cached_property
+    def merged(self) -> Folds:
+        """The same folds on the different rows alone, if those are far fewer."""
+        sample = self.sample
+        if len(sample.used) < _FEWEST_MERGED or not equal_rows.may_repeat(sample):
+            return self
+        found = self.labels and equal_rows.merged(sample, self.labels)
+        return Folds(*found) if found else self
 
     def test_weights(self) -> np.ndarray:
         """Return the share of the held-out weight that is in each fold."""

@@ -20,6 +20,8 @@ class _DefaultCount(int):
 
 
 DEFAULT_CV = _DefaultCount(5)
+#: More folds than this share no work, which would take matrices for each.
+_MOST_LABELS = 20
 
 
 class Split(NamedTuple):
@@ -27,6 +29,45 @@ class Split(NamedTuple):
 
     train: np.ndarray
     test: np.ndarray
+
+
+class FoldLabels(NamedTuple):
+    """The fold that leaves each row out, or ``count`` for none; and whether that one scores it."""
+
+    fold: np.ndarray
+    count: int  # type: ignore[assignment]
+    scored: np.ndarray
+
+    @classmethod
+    def of(cls, sample: Sample, splits: list[Split]) -> FoldLabels | None:
+        """Return None unless the folds are few, repeat no row, and leave none out twice."""
+        count, size = len(splits), len(sample.y)
+        used = _marks(size, sample.used)
+        if count > _MOST_LABELS or used is None:
+            return None
+        fold, scored = np.full(size, count, np.uint8), np.zeros(size, bool)
+        for k, split in enumerate(splits):
+            train, test = (_marks(size, part) for part in split)
+            if train is None or test is None:
+                return None
+            left_out = used & ~train
+            if (left_out & (fold < k)).any() or (test & ~left_out).any() or (train & ~used).any():
+                return None
+            fold -= left_out * np.uint8(count - k)
+            scored |= test
+        return cls(fold, count, scored.view(np.uint8))
+
+    def splits(self) -> list[Split]:
+        """Return the splits of all these rows."""
+        left_out = (self.fold == k for k in range(self.count))
+        return [Split(np.flatnonzero(~out), np.flatnonzero(out & self.scored)) for out in left_out]
+
+
+def _marks(size: int, rows: np.ndarray) -> np.ndarray | None:
+    """Return which rows are listed; None if one is listed twice."""
+    marks = np.zeros(size, bool)
+    marks[rows] = True
+    return marks if np.count_nonzero(marks) == len(rows) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +142,8 @@ class CVOptions:
             raise self.too_few(f"cv={self.cv} asks for more folds than the {count} {what}")
         seed = self.random_state
         rng = seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
-        return (rng.permutation(count) % int(self.cv))[units]
+        labels = (rng.permutation(count).astype(np.uint32) % int(self.cv)).astype(np.intp)
+        return labels if self.groups is None else labels[units]
 
     def _given(self, sample: Sample) -> list[tuple[np.ndarray, np.ndarray]]:
         """Return the splits of a splitter, or of a list of (train, test) positions."""
@@ -131,7 +173,9 @@ def _codes(name: str, labels: np.ndarray) -> np.ndarray:
 
 def _by_label(rows: np.ndarray, codes: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     check_memory(len(rows), int(codes.max()) + 1, "the table of folds", "use fewer folds")
-    return [(rows[codes != code], rows[codes == code]) for code in range(codes.max() + 1)]
+    tests = (codes == code for code in range(codes.max() + 1))
+    # Indexing by a random mask is several times slower.
+    return [(rows.compress(~test), rows.compress(test)) for test in tests]
 
 
 def _take(rows: np.ndarray, positions: Any) -> np.ndarray:

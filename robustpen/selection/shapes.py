@@ -22,7 +22,7 @@ from robustpen.selection.estimator import Estimator
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum
-from robustpen.selection.tall_folds import shares_passes
+from robustpen.selection.tall.shared_passes import shares_passes
 from robustpen.solvers import Settings
 
 #: The pilot's threshold, in robust scales of ``y``: a tenth of a normal interquartile range.

@@ -263,8 +263,11 @@ class Solutions:
             return np.vstack(parts) + self.intercepts
         if rows is None:
             part = X if len(used) == self.n_columns else X[:, used]
+        elif not isinstance(X, np.ndarray):
+            part = X[:, used][rows]
         else:
-            part = X[np.ix_(rows, used)] if isinstance(X, np.ndarray) else X[:, used][rows]
+            few = _WHOLE_ROWS * len(used) <= self.n_columns
+            part = X[np.ix_(rows, used)] if few else X[rows][:, used]
         fitted = np.asarray(part @ block.T)
         fitted += self.intercepts
         return fitted

@@ -9,7 +9,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from statsmodels.robust import norms
 
 import robustpen as rp
-from robustpen.selection.tall_folds import TallFolds
+from robustpen.selection.tall.shared_passes import TallFolds
 from robustpen.solvers.lockstep.paths import Lockstep
 
 N = 10_500

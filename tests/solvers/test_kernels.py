@@ -85,6 +85,17 @@ def test_selections_list_exactly_the_entries_that_pass(call):
             assert (out[count:] == -1).all()
 
 
+def test_huber_terms_list_the_rows_that_changed_sides(call):
+    for n in LENGTHS:
+        r, h = np.random.default_rng(n).integers([[-9], [0]], [[10], [2]], (2, n)).astype(float)
+        hi, (u, inside), sums = np.full(n, 2.0), np.empty((2, n)), np.zeros(3)
+        changed = np.empty(n + 16, np.intc)
+        count = call("huber_terms", n, r, hi, 3.0, h, u, inside, sums, changed)
+        close([u, inside], [r.clip(-2, 2), abs(r) <= 2])
+        close(sums, [u @ r, u @ r.clip(-6, 6), u @ u])
+        np.testing.assert_array_equal(changed[:count], np.flatnonzero(inside != h))
+
+
 @pytest.mark.parametrize(("m", "count"), [(1, 1), (4, 2), (7, 4), (9, 5), (13, 9), (21, 17)])
 def test_products_of_columns_and_points(call, m, count):
     for n in LENGTHS:
@@ -93,6 +104,8 @@ def test_products_of_columns_and_points(call, m, count):
         B, columns, out = rng.normal(size=(count, m)), pointers(X), np.ones((count, m))
         call("cross", n, m, X, ld, count, U, ld, out)
         close(out, 1 + U[:count, :n] @ X[:, :n].T)
+        call("add_products", n, m, columns, count, U, ld, out)
+        close(out, 1 + 2 * U[:count, :n] @ X[:, :n].T)
         call("dots", n, m, columns, U, out)
         close(out[0], X[:, :n] @ U[0, :n])
         expected = U.copy()

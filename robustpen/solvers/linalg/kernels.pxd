@@ -104,8 +104,17 @@ cdef extern from "linalg/simd.h" nogil:
             int n, int m, const double** columns, int count, const double* coef, double* r,
             Py_ssize_t ld,
         ) noexcept nogil
-        # out = 1 where a == b, and else 0
-        void (*mark_equal)(int n, const double* a, const double* b, double* out) noexcept nogil
+        # out[m k + j] += columns[j] . (u + ld k), for `count` points
+        void (*add_products)(
+            int n, int m, const double** columns, int count, const double* u, Py_ssize_t ld,
+            double* out,
+        ) noexcept nogil
+        # As huber_sums, with a reach of `far` times hi. Also sets `inside` to 1 where u is r and
+        # else to 0, lists where that is not h, and returns how many. The list needs 8 spare places.
+        int (*huber_terms)(
+            int n, const double* r, const double* hi, double far, const double* h, double* u,
+            double* inside, double* out, int* changed,
+        ) noexcept nogil
         RowTerms exponential, student, tukey
 
 

@@ -60,7 +60,9 @@ typedef struct {
     void (*prefetch)(int, const double *);
     void (*transpose)(int, const double **, double *, ptrdiff_t);
     void (*subtract_fits)(int, int, const double **, int, const double *, double *, ptrdiff_t);
-    void (*mark_equal)(int, const double *, const double *, double *);
+    void (*add_products)(int, int, const double **, int, const double *, ptrdiff_t, double *);
+    int (*huber_terms)(int, const double *, const double *, double, const double *, double *,
+                       double *, double *, int *);
     RowTerms exponential, student, tukey;
 } Kernels;
 

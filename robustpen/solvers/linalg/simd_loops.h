@@ -54,6 +54,14 @@ LOOP void NAMED(cross)(int n, int m, const double *x, ptrdiff_t ldx, int count, 
         }
 }
 
+LOOP void NAMED(add_products)(int n, int m, const double **columns, int count, const double *u,
+                              ptrdiff_t ldu, double *out)
+{
+    for (int j = 0; j < m; j++)
+        for (int k = 0; k < count; k++)
+            out[(ptrdiff_t)m * k + j] += NAMED(dot)(n, columns[j], u + ldu * k);
+}
+
 LOOP void NAMED(transpose)(int m, const double **rows, double *out, ptrdiff_t ld)
 {
     for (int j = 0; j < m; j++)
@@ -260,10 +268,21 @@ LOOP void NAMED(huber_sums)(int n, const double *r, const double *hi, const doub
     out[0] += full, out[1] += clipped, out[2] += square;
 }
 
-LOOP void NAMED(mark_equal)(int n, const double *a, const double *b, double *out)
+LOOP int NAMED(huber_terms)(int n, const double *r, const double *hi, double far, const double *h,
+                            double *u, double *inside, double *out, int *changed)
 {
-    SIMD()
-    for (int i = 0; i < n; i++) out[i] = a[i] == b[i] ? 1.0 : 0.0;
+    double full = 0, clipped = 0, square = 0;
+    SIMD(reduction(+ : full, clipped, square))
+    for (int i = 0; i < n; i++) {
+        double size = fabs(r[i]), high = hi[i], x = LESSER(size, high);
+        full += x * size;
+        clipped += x * LESSER(size, far * high);
+        square += x * x;
+        u[i] = copysign(x, r[i]);
+        inside[i] = size <= high ? 1.0 : 0.0;
+    }
+    out[0] += full, out[1] += clipped, out[2] += square;
+    return h ? NAMED(select_unequal)(n, inside, h, changed) : 0;
 }
 
 LOOP void NAMED(margins)(int n, const double *r, const double *floor, const double *ceiling,
@@ -323,7 +342,7 @@ static Kernels NAMED(table)(const char *name)
         NAMED(select_above), NAMED(select_below), NAMED(select_unequal), NAMED(max_change),
         NAMED(clip), NAMED(huber_slope), NAMED(huber_sums), NAMED(margins), NAMED(check_sums),
         NAMED(breakpoints), NAMED(minimum), NAMED(prefetch), NAMED(transpose), NAMED(subtract_fits),
-        NAMED(mark_equal), NAMED(exponential), NAMED(student), NAMED(tukey),
+        NAMED(add_products), NAMED(huber_terms), NAMED(exponential), NAMED(student), NAMED(tukey),
     };
     return table;
 }

@@ -119,19 +119,19 @@ LOOP void NAMED(combine)(int n, int m, const double **columns, const double *coe
     for (; j < m; j++) NAMED(combine_tile)(n, 1, columns + j, coef + j, out);
 }
 
-/* Four columns of x by `count` of u, while the four at `next` arrive from memory. */
-INLINE void NAMED(cross_tile)(int n, int m, const double *x, ptrdiff_t ldx, int count,
-                              const double *u, ptrdiff_t ldu, double *out, const double *next)
+/* The four columns x by `count` of u, while the four `next` arrive from memory. */
+INLINE void NAMED(cross_tile)(int n, int m, const double **x, int count, const double *u,
+                              ptrdiff_t ldu, double *out, const double **next)
 {
     VECTOR s[POINTS][4], v[POINTS];
     int i = 0;
     EACH(k, count) EACH(a, 4) s[k][a] = SPREAD(0);
     VECTORS(
         EACH(a, LANES / 2)
-            if (count > 3 || count == POINTS) __builtin_prefetch(next + ldx * (a + (i & 4) / 2) + i, 0, 2);
+            if (count > 3 || count == POINTS) __builtin_prefetch(next[a + (i & 4) / 2] + i, 0, 2);
         EACH(k, count) v[k] = GET(u + ldu * k);
         EACH(a, 4) {
-            VECTOR z = GET(x + ldx * a);
+            VECTOR z = GET(x[a]);
             __asm__("" : "+v"(z)); /* or the compiler loads it again for each use */
             EACH(k, count) s[k][a] = FMA(z, v[k], s[k][a]);
         }
@@ -156,14 +156,25 @@ INLINE void NAMED(cross_tile)(int n, int m, const double *x, ptrdiff_t ldx, int 
 LOOP void NAMED(cross)(int n, int m, const double *x, ptrdiff_t ldx, int count, const double *u,
                        ptrdiff_t ldu, double *out)
 {
-#define CROSS(size)                                                                              \
-    NAMED(cross_tile)(n, m, x + ldx * j, ldx, size, u + ldu * k, ldu, out + (ptrdiff_t)m * k + j, \
-                      x + ldx * LESSER(j + 4, m - 4))
-    int j = 0;
-    for (; j + 4 <= m; j += 4) { TILES(CROSS); }
-    for (; j < m; j++)
-        for (int k = 0; k < count; k++)
-            out[(ptrdiff_t)m * k + j] += NAMED(dot)(n, x + ldx * j, u + ldu * k);
+#define CROSS(size) NAMED(cross_tile)(n, m, z, size, u + ldu * k, ldu, out + (ptrdiff_t)m * k + j, next)
+#define CROSS_ALL(AT)                                                                   \
+    int j = 0;                                                                          \
+    for (; j + 4 <= m; j += 4) {                                                        \
+        const double *z[4], *next[4];                                                   \
+        EACH(a, 4) z[a] = AT(j + a), next[a] = AT(LESSER(j + 4, m - 4) + a);            \
+        TILES(CROSS);                                                                   \
+    }                                                                                   \
+    for (; j < m; j++)                                                                  \
+        for (int k = 0; k < count; k++) out[(ptrdiff_t)m * k + j] += NAMED(dot)(n, AT(j), u + ldu * k)
+#define SPACED(j) (x + ldx * (j))
+    CROSS_ALL(SPACED);
+}
+
+LOOP void NAMED(add_products)(int n, int m, const double **columns, int count, const double *u,
+                              ptrdiff_t ldu, double *out)
+{
+#define LISTED(j) columns[j]
+    CROSS_ALL(LISTED);
 }
 
 /* Four vectors of rows, from row i, by `count` points. */

@@ -96,10 +96,11 @@ cdef class SparseColumns(Columns):
         if self.has_rows:
             self.by_rows = RowIndex(self.n, self.start, self.rows, self.values)
 
-    def stored_rows(self):
-        """Return the stored entries as compressed rows; then ``root_w`` and ``shift``."""
+    def stored(self):
+        """Return the stored entries as compressed columns and as compressed rows; and ``shift``."""
         rows = self.by_rows
-        return rows.start, rows.columns, rows.values, self.root_w, np.asarray(self.shift)
+        return ((self.start, self.rows, self.values), (rows.start, rows.columns, rows.values),
+                np.asarray(self.shift))
 
     cdef void store_whole(self, int j, int m, const int* rows, const double* x) noexcept nogil:
         cdef double* out = &self.values[self.start[j]]

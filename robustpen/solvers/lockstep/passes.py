@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robustpen.parallel.cancellation import raise_if_cancelled
 from robustpen.solvers.core.objective import Objective
+from robustpen.solvers.linalg.dense import DenseColumns
+from robustpen.solvers.lockstep.curvature import Curvature
 from robustpen.solvers.lockstep.row_pass import RowPass
 
 #: A run has at least this many multiply-adds for each point, or a thread's own cost would show.
@@ -19,7 +21,9 @@ _MOST_RUNS = 8
 #: many for each entry.
 _ROW_COST = 10
 _MATRIX_COST = 50
-_SUMS = ("loss", "product", "clipped_loss", "clipped_product", "square")
+#: The matrices cover all columns once they would leave out less than this share, or this many.
+_LEFT_OUT = 0.5
+_FEW_COLUMNS = 32
 
 
 class FoldRows(NamedTuple):
@@ -32,16 +36,6 @@ class FoldRows(NamedTuple):
     map: Callable[..., Iterable[Any]]
 
 
-class Measure(NamedTuple):
-    """The training rows at a point, and the loss of the test rows."""
-
-    point: np.ndarray
-    #: Each column's product with the scores, which is minus the gradient of the loss.
-    products: np.ndarray
-    sums: dict[str, float]
-    held_out: float
-
-
 class Passes:
     """The fits are numbered by their folds, and the whole sample's is the last."""
 
@@ -50,40 +44,41 @@ class Passes:
         work = columns.p * columns.column_cost + _ROW_COST * columns.n
         wanted = work / max(_LEAST_WORK, _MATRIX_COST * columns.p**2)
         count = min(2 ** int(np.log2(max(wanted, 1))), _MOST_RUNS)
-        ends = np.linspace(0, columns.n, count + 1).astype(int)
+        # Each run begins on a cache line.
+        ends = np.append(np.arange(count) * columns.n // count // 8 * 8, columns.n)
         self._runs = list(
             self._map(lambda *run: RowPass(objective, *rows[:3], *run), ends[:-1], ends[1:])
         )
         self._shift = self._runs[0].shift
+        # A sparse row costs little however many columns are covered.
+        self._screens = isinstance(columns, DenseColumns) and columns.p > _FEW_COLUMNS
 
-    def measure(self, points: dict[int, np.ndarray], correct: bool = False) -> dict[int, Measure]:
-        """Pass over the rows. The matrices follow the whole sample's point, if it is given.
+    def cover(self, working: np.ndarray) -> np.ndarray:
+        """Begin new matrices of these columns, and perhaps of the others after them; list them."""
+        every = np.arange(len(self._shift))
+        if not self._screens:
+            working = every
+        elif len(working) > _LEFT_OUT * len(every):
+            working = np.append(working, np.setdiff1d(every, working))
+        working = working.astype(np.intc)
+        self.curvature = Curvature(len(self._runs), self.whole, self._shift[working])
+        for run, matrices in zip(self._runs, self.curvature.stacks, strict=True):
+            run.cover(working, matrices)
+        return working
 
-        To ``correct`` gives each fold the curvature at its own point, and not at that one.
-        """
+    def measure(
+        self,
+        fits: list[int],
+        points: Sequence[np.ndarray] | np.ndarray,
+        wanted: np.ndarray,
+    ) -> np.ndarray:
+        """Return a row for each of the ascending ``fits``, as ``RowPass.measure`` does."""
         raise_if_cancelled()
-        fits = np.array(sorted(points, reverse=True), np.intc)
-        stored = np.array([points[k] for k in fits])
+        order, stored = np.array(fits[::-1], np.intc), np.array(points[::-1])
         stored[:, 0] -= stored @ self._shift
-        renew = self.whole in points
-        found = np.sum(
-            list(self._map(lambda run: run.measure(fits, stored, renew, correct), self._runs)), 0
-        )
-        products = found[:, :-6] - found[:, :1] * self._shift
-        self._matrices = sum((run.matrices for run in self._runs[1:]), self._runs[0].matrices)
-        self._total = self._matrices[: self.whole + 1].sum(axis=0)
-        return {
-            k: Measure(points[k], own, dict(zip(_SUMS, sums, strict=False)), sums[-1])
-            for k, own, sums in zip(fits.tolist(), products, found[:, -6:].tolist(), strict=True)
-        }
-
-    def curvature(self, k: int) -> np.ndarray:
-        """Return the upper triangle of the matrix of a fit that was just measured."""
-        matrix = self._total + self._matrices[self.whole + 1 + k]
-        if k < self.whole:
-            matrix -= self._matrices[k]
-        if self._shift.any():
-            cross = np.outer(self._shift, matrix[0] - matrix[0, 0] / 2 * self._shift)
-            matrix -= cross
-            matrix -= cross.T
-        return matrix
+        found, *rest = self._map(lambda run: run.measure(order, stored, wanted), self._runs)
+        found = sum(rest, found)
+        found[:, :-6] -= found[:, :1] * self._shift
+        if fits[-1] == self.whole:
+            self.curvature.renew()
+        return found[::-1]

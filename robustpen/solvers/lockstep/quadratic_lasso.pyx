@@ -5,10 +5,8 @@ from libc.math cimport copysign, fabs
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.penalty cimport Entries
 from robustpen.solvers.core.row_loss cimport RowLoss
-from robustpen.solvers.gram.gram_active_set cimport GramActiveSet
-from robustpen.solvers.linalg.cholesky cimport Cholesky
 from robustpen.solvers.linalg.columns cimport Columns
-from robustpen.solvers.linalg.kernels cimport vec
+from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 from robustpen.solvers.newton.active_set cimport ActiveSet
 
 import numpy as np
@@ -31,35 +29,52 @@ cdef enum:
 cdef class QuadraticLasso(GramActiveSet):
     """A loss that is not convex may give a model that is not ``definite``; it is then damped."""
 
-    cdef Cholesky test
-
     def __init__(self, penalty, usable, bint definite):
         # The solver asks its rows only how many they are.
         rows = np.ones(len(usable))
         columns = Columns(len(usable) - 1, rows, True, True)
         objective = Objective(columns, usable.view(np.uint8), rows, RowLoss(rows, rows), penalty, 1)
         GramActiveSet.__init__(self, objective)
-        for j in np.flatnonzero(usable):
-            self.working.add(j)
-        self.gram.extend()
+        self.place, self.undamped = ints(self.p), scratch(self.p)
         self.tol, self.max_iter = TOL, STEPS_PER_COLUMN * (self.p + 1)
         self.test = None if definite else Cholesky()
+
+    def cover(self, const int[::1] working):
+        """Take matrices of these columns from now on. The list may only grow at its end."""
+        cdef int a
+        for a in range(working.shape[0]):
+            if self.objective.usable[working[a]] and self.working.add(working[a]):
+                self.place[self.working.size - 1] = a
+        self.gram.extend()
 
     def set_model(self, const double[::1] point, const double[::1] gradient,
                   const double[:, ::1] matrix):
         """Expand about ``point``; only the upper triangle of ``matrix`` is read."""
-        cdef const int* which = &self.working.items[0]
-        cdef double* column
-        cdef int a, b, m = self.gram.size
         with nogil:
-            for a in range(m):
-                self.change[a], self.products[a] = point[which[a]], gradient[which[a]]
-                column = &self.gram.matrix[<Py_ssize_t>self.gram.ld * a]
-                for b in range(a, m):
-                    column[b] = matrix[which[a], which[b]]
-            self.start_from(which, m, &self.change[0])
+            self.load(matrix)
+            self.expand(&point[0], &gradient[0])
 
-    def damp(self, double alpha, const double[::1] reach, double share, double score, double resid):
+    cdef void load(self, const double[:, ::1] matrix) noexcept nogil:
+        cdef const int* place = &self.place[0]
+        cdef const double* row
+        cdef double* column
+        cdef int a, b
+        for a in range(self.gram.size):
+            row, column = &matrix[place[a], 0], &self.gram.matrix[<Py_ssize_t>self.gram.ld * a]
+            for b in range(a, self.gram.size):
+                column[b] = row[place[b]]
+            self.undamped[a] = column[a]
+
+    cdef int expand(self, const double* point, const double* gradient) except -1 nogil:
+        cdef int a
+        for a in range(self.gram.size):
+            self.products[a], self.diagonal(a)[0] = gradient[self.working.items[a]], self.undamped[a]
+        self.by_slot(point)
+        return self.start_from(&self.working.items[0], self.gram.size, &self.change[0])
+
+    cdef int damp(
+        self, double alpha, const double* reach, double share, double score, double resid
+    ) except -1 nogil:
         """Keep the step within reason where few rows have curvature (Levenberg and Marquardt).
 
         ``score`` and ``resid`` are the usual sizes of the two, ``reach`` is each column's range.
@@ -80,8 +95,9 @@ cdef class QuadraticLasso(GramActiveSet):
             self.diagonal(a)[0] += share * reach[j]**2 + worst**2 / (score * resid)
         if self.test is not None and not self.is_definite():
             self.make_definite()
+        return 0
 
-    cdef inline double* diagonal(self, int a) noexcept nogil:
+    cdef double* diagonal(self, int a) noexcept nogil:
         return &self.gram.matrix[<Py_ssize_t>(self.gram.ld + 1) * a]
 
     cdef double violation(self, double alpha, int j, double product) noexcept nogil:
@@ -116,23 +132,25 @@ cdef class QuadraticLasso(GramActiveSet):
 
     def minimum(self, double alpha, double unit):
         """Go on from the last point, to gradients that are tiny beside ``unit``."""
-        self.objective.alpha, self.iterations = alpha, 0
-        self.gradient_unit, self.score_length = min(unit, alpha) or unit, unit
         with nogil:
-            ActiveSet.solve(self)
+            self.minimise(alpha, unit)
         return np.array(self.coef)
 
-    def curvature_along(self, const double[::1] step):
-        """Return the model's second derivative along a step."""
+    cdef int minimise(self, double alpha, double unit) except -1 nogil:
+        self.objective.alpha, self.iterations = alpha, 0
+        self.gradient_unit, self.score_length = min(unit, alpha) or unit, unit
+        return ActiveSet.solve(self)
+
+    cdef void by_slot(self, const double* values) noexcept nogil:
         cdef int a
         for a in range(self.gram.size):
-            self.change[a] = step[self.working.items[a]]
+            self.change[a] = values[self.working.items[a]]
+
+    cdef double curvature_along(self, const double* step) noexcept nogil:
+        self.by_slot(step)
         self.gram.apply(&self.change[0], &self.image[0])
         return vec.dot(self.gram.size, &self.change[0], &self.image[0])
 
-    def penalty_at(self, const double[::1] point):
-        """Return the penalty at alpha = 1."""
-        cdef int a
-        for a in range(self.gram.size):
-            self.change[a] = point[self.working.items[a]]
+    cdef double penalty_at(self, const double* point) noexcept nogil:
+        self.by_slot(point)
         return self.penalty.value(Entries(self.gram.size, &self.working.items[0], &self.change[0]))

@@ -3,7 +3,6 @@ import numpy as np
 from robustpen.solvers.core.objective import Objective
 
 class RowPass:
-    matrices: np.ndarray
     shift: np.ndarray
     def __init__(
         self,
@@ -14,6 +13,5 @@ class RowPass:
         first: int,
         last: int,
     ) -> None: ...
-    def measure(
-        self, fits: np.ndarray, points: np.ndarray, renew: bool, correct: bool
-    ) -> np.ndarray: ...
+    def cover(self, working: np.ndarray, matrices: np.ndarray) -> None: ...
+    def measure(self, fits: np.ndarray, points: np.ndarray, wanted: np.ndarray) -> np.ndarray: ...

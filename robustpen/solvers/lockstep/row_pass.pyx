@@ -2,17 +2,17 @@
 
 It finds each point's loss and gradient exactly. The curvature only steers the next step, so it is
 kept cheaply. Each fold's test rows have one matrix, at the whole sample's point, which changes only
-by the rows whose curvature has. On request, each fit corrects it by the rows that differ for it.
+by the rows whose curvature has. Each fit corrects it by the rows that differ for it.
 """
 
 from libc.math cimport fabs
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.core.row_loss cimport RowSums
 from robustpen.solvers.core.smooth_rows cimport SmoothRows
-from robustpen.solvers.linalg.kernels cimport doubles, ints, scratch, vec
-from robustpen.solvers.lockstep.row_blocks cimport HEIGHT, STRIDE, RowBlocks
+from robustpen.solvers.linalg.kernels cimport doubles, round_up, scratch, vec
+from robustpen.solvers.lockstep.row_blocks cimport HEIGHT, STRIDE, TILE, RowBlocks
 
 import numpy as np
 
@@ -23,81 +23,87 @@ cdef double STALE = 0.05
 # Under this share of that, a row has none.
 cdef double REJECTED = 1e-4
 
-cdef enum:
-    SPARE_POINTS = 5  # a sparse block fills up its last group of points
-
 
 cdef class RowPass:
-    """Fit k leaves out the rows whose entry of ``folds`` is k, and fit ``n_folds`` none.
-
-    ``matrices`` holds the curvature of each fold's rows, that of the rows in no fold, and then the
-    last correction of each fit. All are lower triangles, by columns, of the stored columns.
-    """
+    """Fit k leaves out the rows whose entry of ``folds`` is k, and fit ``n_folds`` none."""
 
     cdef Objective objective
     cdef SmoothRows smooth  # None for Huber's loss
     cdef RowBlocks blocks
-    cdef readonly object matrices, shift
+    cdef readonly object shift
     cdef const unsigned char[::1] folds
     cdef int first, last, n_folds
-    cdef double unit
-    # From `first` on: the curvature in the matrices, and where to clip.
-    cdef double[::1] h, limit
-    # The rows of each block, sorted by fold; their widths if they are scored, and else 0.
-    cdef int[::1] order
-    cdef int[:, ::1] ends
-    cdef double[::1] scored_width
-    cdef double[::1] r, u, curvature, weight, held_out
+    # An inlier's curvature; and the number of thresholds at which Huber's residuals are clipped.
+    cdef double unit, far
+    # From `first` on: the curvature in the matrices.
+    cdef double[::1] h
+    # The rows of each block, sorted by fold and then by whether they are scored.
+    cdef unsigned short[::1] order
+    cdef unsigned short[:, ::1] ends
+    cdef double[::1] r, u, curvature, held_out, widths, unwanted
+    cdef int changed[HEIGHT + 8]
 
     def __init__(self, Objective objective, const unsigned char[::1] folds, int n_folds,
                  const unsigned char[::1] scored, int first, int last):
-        cdef int n = last - first, size = STRIDE * (n_folds + 1 + SPARE_POINTS)
+        cdef int n = last - first, size = STRIDE * round_up(n_folds + 1, TILE)
         # A copy, since each thread counts its own work.
         self.objective = Objective(objective.columns, objective.usable, objective.y, objective.loss,
                                    objective.penalty, objective.y_scale)
         self.folds, self.n_folds = folds, n_folds
         self.smooth = objective.loss if isinstance(objective.loss, SmoothRows) else None
         self.unit = 1 if self.smooth is None else self.smooth.steepness
-        self.matrices = np.zeros((2 * n_folds + 2, objective.p, objective.p))
-        self.blocks = row_blocks(objective.columns, self.matrices)
+        self.far = max(objective.clip_distance(0) / objective.hi[0], 1.0)
+        self.blocks = row_blocks(objective.columns, n_folds + 1, first, last)
         self.first, self.last, self.shift = first, last, self.blocks.shift
-        self.h, self.limit = doubles(n), scratch(n)
-        self.order, self.scored_width = ints(n), scratch(n)
-        self.ends = np.zeros((n // HEIGHT + 1, n_folds + 3), np.intc)
-        self.r, self.u = doubles(size), doubles(size)
-        self.curvature, self.weight = scratch(HEIGHT), scratch(HEIGHT)
-        self.held_out = scratch(HEIGHT)
+        self.h, self.order = scratch(n), np.empty(n, np.ushort)
+        self.ends = np.zeros((n // HEIGHT + 1, 2 * n_folds + 4), np.ushort)
+        # Each point's scores replace the last one's residuals, so that all stay in the first cache.
+        self.u = doubles(STRIDE + size)
+        self.r = self.u[STRIDE:]
+        self.curvature, self.unwanted = scratch(HEIGHT), scratch(2 * HEIGHT)
+        self.held_out, self.widths = scratch(HEIGHT), scratch(HEIGHT)
         cdef int done = 0
         with nogil:
             while done < n:
-                self.arrange(done, min(<int>HEIGHT, n - done), &scored[first])
+                self.arrange(done, min(<int>HEIGHT, n - done), &scored[first + done])
                 done += HEIGHT
 
     cdef void arrange(self, int done, int height, const unsigned char* scored) noexcept nogil:
-        cdef int* ends = &self.ends[done // HEIGHT, 0]
-        cdef int b, k, i, place
+        cdef unsigned short* ends = &self.ends[done // HEIGHT, 0]
+        cdef const unsigned char* folds = &self.folds[self.first + done]
+        cdef int b, k
         for b in range(height):
-            ends[self.folds[self.first + done + b] + 2] += 1
-        for k in range(self.n_folds + 1):
+            ends[2 * folds[b] + (not scored[b]) + 2] += 1
+        for k in range(2 * self.n_folds + 2):
             ends[k + 2] += ends[k + 1]
         for b in range(height):
-            i = self.first + done + b
-            place = done + ends[self.folds[i] + 1]
-            ends[self.folds[i] + 1] += 1
-            self.order[place] = b
-            self.scored_width[place] = self.objective.hi[i] if scored[done + b] else 0
-            self.limit[done + b] = max(self.objective.clip_distance(i), self.objective.hi[i])
+            k = 2 * folds[b] + (not scored[b]) + 1
+            self.order[done + ends[k]] = b
+            ends[k] += 1
 
-    def measure(self, const int[::1] fits, const double[:, ::1] points, bint renew, bint correct):
-        """Return for each of ``fits`` its gradient, its ``RowSums`` and its held-out loss.
+    def cover(self, working, matrices):
+        """Begin anew, with zeroed ``matrices`` of the ``working`` stored columns.
 
-        With ``renew``, the first of them is the whole sample's, and the matrices follow it.
+        They are the curvature of each fold's rows, that of the rows in no fold, and then the last
+        correction of each fit. All are lower triangles, by columns.
+        """
+        self.blocks.cover(working, matrices)
+        self.h[:] = 0
+
+    def measure(self, const int[::1] fits, const double[:, ::1] points, const int[::1] wanted):
+        """Return for each of ``fits`` its ``wanted`` products, ``RowSums`` and held-out loss.
+
+        If the first of them is the whole sample's, the matrices follow it.
         """
         cdef int a, height, done = 0, count = fits.shape[0], p = self.objective.p
-        cdef double[:, ::1] gradients = np.zeros((count, p)), sums = np.zeros((count, 6))
-        self.matrices[self.n_folds + 1:] = 0
+        cdef int m = self.blocks.working.shape[0]
+        found = np.zeros((count, p + 6))
+        cdef double[:, ::1] out = found
         with nogil:
-            self.blocks.load(&points[0, 0], count)
+            for a in range(count):
+                memset(&self.blocks.matrices[self.n_folds + 1 + fits[a], 0, 0], 0,
+                       m * m * sizeof(double))
+            self.blocks.begin(points, wanted)
             while done < self.last - self.first:
                 height = min(<int>HEIGHT, self.last - self.first - done)
                 for a in range(count):
@@ -106,79 +112,74 @@ cdef class RowPass:
                 self.blocks.subtract_fits(self.first + done, height, &self.r[0])
                 for a in range(count):
                     if fits[a] < self.n_folds:
-                        sums[a, 5] += self.hold_out(fits[a], done, &self.r[STRIDE * a])
-                    self.score(done, height, a, <RowSums*>&sums[a, 0])
-                    if renew and a == 0:
-                        self.renew(done, height)
-                    elif correct:
-                        self.correct(fits[a], done, height, a)
-                self.blocks.add_products(self.first + done, height, &self.u[0], &gradients[0, 0])
-                self.objective.tick(<double>height * p * (count + p))
+                        out[a, p + 5] += self.hold_out(fits[a], done, &self.r[STRIDE * a])
+                    self.follow(fits[a], done, self.score(done, height, a, <RowSums*>&out[a, p]))
+                self.blocks.add_products(self.first + done, height, &self.u[0])
+                self.objective.tick(<double>height * (p * count + m * m))
                 done += height
-            self.blocks.flush()
-        return np.hstack([gradients, sums])
+            self.blocks.end(out)
+        return found
 
     cdef double hold_out(self, int fold, int done, double* r) noexcept nogil:
         """Return the loss of a fold's test rows, and take them out by zeroing their residuals."""
-        cdef int b, start = done + self.ends[done // HEIGHT, fold]
-        cdef int size = done + self.ends[done // HEIGHT, fold + 1] - start
+        cdef const unsigned short* ends = &self.ends[done // HEIGHT, 2 * fold]
+        cdef const unsigned short* rows = &self.order[done] + ends[0]
+        cdef const double* hi = &self.objective.hi[self.first + done]
         cdef double* own = &self.held_out[0]
-        cdef const double* width = &self.scored_width[start]
+        cdef double* widths = &self.widths[0]
         cdef double[3] parts = [0, 0, 0]
-        for b in range(size):
-            own[b] = r[self.order[start + b]]
-            r[self.order[start + b]] = 0
+        cdef int b, size = ends[1] - ends[0]
+        for b in range(ends[2] - ends[0]):
+            own[b], widths[b] = r[rows[b]], hi[rows[b]]
+            r[rows[b]] = 0
         if self.smooth is not None:
-            return self.smooth.evaluate(size, own, width, &self.u[STRIDE * (self.n_folds + 1)],
-                                        &self.weight[0], &self.curvature[0])
-        vec.huber_sums(size, own, width, width, &self.weight[0], parts)
+            return self.smooth.evaluate(size, own, widths, &self.unwanted[0],
+                                        &self.unwanted[HEIGHT], &self.curvature[0])
+        vec.huber_terms(size, own, widths, 1, NULL, &self.unwanted[0], &self.curvature[0], parts,
+                        NULL)
         return parts[0] - parts[2] / 2
 
-    cdef int score(self, int done, int height, int a, RowSums* sums) except -1 nogil:
-        cdef int top = self.first + done
+    cdef int score(self, int done, int height, int a, RowSums* sums) noexcept nogil:
+        """Also list the rows whose curvature is not that in the matrices."""
+        cdef const double* hi = &self.objective.hi[self.first + done]
+        cdef const double* h = &self.h[done]
         cdef double* r = &self.r[STRIDE * a]
         cdef double* u = &self.u[STRIDE * a]
-        if self.smooth is None:
-            return self.objective.loss.add_rows(top, height, r, &self.limit[done], NULL, u, sums)
-        sums.loss += self.smooth.evaluate(height, r, &self.objective.hi[top], u, &self.weight[0],
-                                          &self.curvature[0])
-        sums.clipped_loss = sums.loss
-        sums.square += vec.dot(height, u, u)
-        return 0
-
-    cdef int list_changed(self, int done, int height, int a, int* changed) noexcept nogil:
-        """List the rows whose curvature at point a is not that in the matrices."""
-        cdef const double* h = &self.h[done]
-        cdef const double* r = &self.r[STRIDE * a]
-        cdef const double* u = &self.u[STRIDE * a]
         cdef double* curvature = &self.curvature[0]
-        cdef double stale = STALE * self.unit
+        cdef double[3] parts = [0, 0, 0]
+        cdef double stale = STALE * self.unit, rejected = REJECTED * stale
         cdef int b, count = 0
         if self.smooth is None:
-            vec.mark_equal(height, r, u, curvature)
-            return vec.select_unequal(height, curvature, h, changed)
+            count = vec.huber_terms(height, r, hi, self.far, h, u, curvature, parts, self.changed)
+            sums.loss += parts[0] - parts[2] / 2
+            sums.product += parts[0]
+            sums.clipped_loss += parts[1] - parts[2] / 2
+            sums.clipped_product += parts[1]
+            sums.square += parts[2]
+            return count
+        sums.loss += self.smooth.evaluate(height, r, hi, u, &self.unwanted[0], curvature)
+        sums.clipped_loss = sums.loss
+        sums.square += vec.dot(height, u, u)
         for b in range(height):
-            changed[count] = b
+            self.changed[count] = b
             # A rejected row may lie so far out in X that any curvature of its own would matter.
             count += (fabs(curvature[b] - h[b]) > stale) | (
-                (fabs(curvature[b]) < REJECTED * stale) & (fabs(h[b]) >= REJECTED * stale)
+                (fabs(curvature[b]) < rejected) & (fabs(h[b]) >= rejected)
             )
         return count
 
-    cdef void renew(self, int done, int height) noexcept nogil:
-        cdef int changed[HEIGHT + 8]
-        cdef int b, e, top = self.first + done
-        for e in range(self.list_changed(done, height, 0, changed)):
-            b = changed[e]
-            self.blocks.add_outer(top + b, self.curvature[b] - self.h[done + b],
-                                  self.folds[top + b])
-            self.h[done + b] = self.curvature[b]
-
-    cdef void correct(self, int fit, int done, int height, int a) noexcept nogil:
-        cdef int changed[HEIGHT + 8]
-        cdef int b, e, top = self.first + done
-        for e in range(self.list_changed(done, height, a, changed)):
-            b = changed[e]
-            if self.folds[top + b] != fit:
-                self.blocks.add_outer(top + b, self.curvature[b] - self.h[done + b],
-                                      self.n_folds + 1 + fit)
+    cdef void follow(self, int fit, int done, int count) noexcept nogil:
+        """Put the listed rows' changes in the folds' matrices, or in a fold's correction."""
+        cdef int b, e, kept = 0, top = self.first + done
+        cdef double change
+        for e in range(count):
+            self.changed[kept] = self.changed[e]
+            kept += fit == self.n_folds or self.folds[top + self.changed[e]] != fit
+        for e in range(kept):
+            b = self.changed[e]
+            change = self.curvature[b] - self.h[done + b]
+            if fit == self.n_folds:
+                self.blocks.add_outer(top + b, change, self.folds[top + b])
+                self.h[done + b] = self.curvature[b]
+            else:
+                self.blocks.add_outer(top + b, change, self.n_folds + 1 + fit)

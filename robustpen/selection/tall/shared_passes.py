@@ -15,6 +15,7 @@ from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
+from robustpen.selection.folds import FoldLabels
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Scores, path_scores
 from robustpen.solvers import Settings, StandardizedProblem
@@ -28,7 +29,6 @@ _FEWEST_ROWS = 4000
 #: Each fold keeps matrices over all columns. With this many rows for each column and fold, they
 #: take about as much memory as X.
 _ROWS_PER_COLUMN = 3
-_MOST_FOLDS = 20
 _MOST_COLUMNS = 1000
 #: Each pass reads every column, which for a robust loss costs more than screening them once a row
 #: has this many entries. Screening saves less for a redescending loss than for a convex one.
@@ -66,14 +66,16 @@ def fits_in_lockstep(estimator: Estimator, grid: GridOptions) -> bool:
 class TallFolds:
     """The folds' problems on the whole sample's columns, with the whole sample's as the last."""
 
-    def __init__(self, folds: Folds, problems: list[StandardizedProblem], fold: np.ndarray) -> None:
-        self.folds, self.problems, self.whole, self.fold = folds, problems, problems[-1], fold
-        scored = np.zeros(len(folds.sample.y), np.uint8)
-        for split in folds.splits:
-            scored[split.test] = 1
-        self.scored = scored[self.whole.rows]
-        self.test_weights = np.bincount(fold, self.whole.w * self.scored, len(problems))
-        self.is_partition = bool(self.scored.all())
+    def __init__(
+        self, folds: Folds, problems: list[StandardizedProblem], labels: FoldLabels
+    ) -> None:
+        self.folds, self.problems, self.whole = folds, problems, problems[-1]
+        self.labels = labels._replace(
+            fold=labels.fold[self.whole.rows], scored=labels.scored[self.whole.rows]
+        )
+        fold, _, scored = self.labels
+        self.test_weights = np.bincount(fold, self.whole.w * scored, len(problems))
+        self.is_partition = bool(scored.all())
         self.has_far_rows = (
             np.abs(self.whole.y / self.whole.root_w).max() > _FARTHEST * self.whole.y_unit
         )
@@ -81,26 +83,17 @@ class TallFolds:
     @classmethod
     def of(cls, folds: Folds) -> TallFolds | None:
         """Return None unless the table is tall, and no row is left out by two folds."""
-        whole, X, splits = folds.sample.problem, folds.sample.X, folds.splits
+        whole, splits = folds.sample.problem, folds.splits
         fewest = max(_FEWEST_ROWS, _ROWS_PER_COLUMN * whole.p * max(len(splits) + 1, 6))
-        tall = whole.n >= fewest and whole.p <= _MOST_COLUMNS
-        if not (tall and isinstance(whole, StandardizedProblem) and len(splits) <= _MOST_FOLDS):
+        if not (whole.n >= fewest and whole.p <= _MOST_COLUMNS):
             return None
-        if whole.grouping is not None or not whole.columns.has_rows or not whole.y_scale:
+        if not isinstance(whole, StandardizedProblem) or whole.grouping is not None:
             return None
-        moments = whole.moments_on(X.shape[0], [split.train for split in splits])
-        fold, problems = np.full(X.shape[0], len(splits), np.uint8), []
-        for k, (train, test) in enumerate(splits):
-            own = None if moments is None else whole.on_rows(X, train, moments[k])
-            if own is None or own.fitted is None:
-                return None
-            left_out = whole.rows[~own.fitted]
-            overlaps = (fold[left_out] < k).any()
-            fold[left_out] = k
-            if overlaps or (fold[test] != k).any() or (np.diff(np.sort(test)) == 0).any():
-                return None
-            problems.append(own)
-        return cls(folds, [*problems, whole], fold[whole.rows])
+        if not (whole.columns.has_rows and whole.y_scale and folds.labels):
+            return None
+        problems = [folds.shared_problem(k) for k in range(len(splits))]
+        found = [own for own in problems if own is not None]
+        return cls(folds, [*found, whole], folds.labels) if len(found) == len(splits) else None
 
     def suits(self, loss: Loss) -> bool:
         """Return whether this route is the faster one for the loss, on these folds."""
@@ -130,9 +123,7 @@ class TallFolds:
 
     def walker(self, runner: Runner, stage: str, share: float) -> Callable:
         """Return a function that takes paths along segments, and keeps its place in between."""
-        walker = _Walker(
-            self, FoldRows(self.fold, len(self.problems) - 1, self.scored, runner.spread)
-        )
+        walker = _Walker(self, FoldRows(*self.labels, runner.spread))
         return lambda *task: runner.call(partial(walker.walk, *task), stage, share)
 
 

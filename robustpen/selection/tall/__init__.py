@@ -1,0 +1,1 @@
+"""What makes cross-validation cheap on a table with many rows."""

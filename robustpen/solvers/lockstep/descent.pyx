@@ -1,0 +1,129 @@
+"""One fit's proximal Newton method (Lee, Sun and Saunders 2014), whose caller reads the rows."""
+
+from libc.math cimport NAN, fabs, isfinite, sqrt
+
+from robustpen.solvers.core.row_loss cimport RowSums
+from robustpen.solvers.linalg.kernels cimport scratch, vec
+from robustpen.solvers.lockstep.quadratic_lasso cimport QuadraticLasso
+
+import numpy as np
+
+# A whole step must gain this share of what its slope promises, and a shortened one its square.
+cdef double ARMIJO = 0.15
+# A step that fails is shortened to at most this share.
+cdef double SHORTER = 0.9
+# A gain under this share of the loss is lost in its rounding, and is read from the slopes.
+cdef double VISIBLE = 1e-11
+# Under this share of the objective, the slopes are rounding too.
+cdef double ROUNDING = 1e-14
+# A column that rests on few rows may have no curvature at all. So it is damped, at the start of an
+# alpha, by this share of what its most extreme row could give.
+cdef double FIRST_DAMPING = 0.02
+# The damping falls by the first factor after a step that gains what the model foretold, to within
+# AS_FORETOLD, and grows by the second after one that falls short.
+cdef double LESS_DAMPING = 0.02
+cdef double MORE_DAMPING = 10.0
+cdef double AS_FORETOLD = 0.5
+cdef double LEAST_DAMPING = 1e-10
+
+
+cdef class Descent(QuadraticLasso):
+    """The last ``point`` that was accepted, and the ``trial`` that is to be measured next.
+
+    The trial is ``length`` times the model's step from the point; 0 means that there is no step.
+    ``reach`` is each column's range.
+    """
+
+    # The correlations are the columns times the scores, and so minus the gradient of the loss.
+    cdef readonly object point, trial, correlations
+    cdef readonly RowSums sums
+    cdef readonly double held_out
+    cdef public double length
+    cdef double[::1] at, next, known, move
+    cdef const double[::1] reach
+    cdef double steepness, share, n_rows
+    # Of the point; and along the step: the penalty's rise, and the model's two derivatives.
+    cdef double price, rise, slope, curvature
+
+    def __init__(self, penalty, usable, loss, reach, double n_rows):
+        QuadraticLasso.__init__(self, penalty, usable, loss.convex)
+        self.point, self.trial, self.correlations = np.zeros((3, self.p))
+        self.at, self.next, self.known = self.point, self.trial, self.correlations
+        self.move, self.reach, self.n_rows = scratch(self.p), reach, n_rows
+        self.steepness, self.share = loss._steepness, FIRST_DAMPING
+
+    def begin(self):
+        """Prepare for another alpha."""
+        self.share = FIRST_DAMPING
+
+    def stand(self, const double[::1] found, const double[:, ::1] matrix):
+        """Move to the trial, given its row from the pass and its matrix."""
+        with nogil:
+            vec.scale(self.p, 1, &self.next[0], &self.at[0])
+            vec.scale(self.p, 1, &found[0], &self.known[0])
+            self.sums, self.held_out = (<const RowSums*>&found[self.p])[0], found[self.p + 5]
+            self.length = 0
+            self.load(matrix)
+
+    def value(self, double alpha):
+        """Return the objective at the point."""
+        return self.sums.loss + alpha * self.penalty_at(&self.at[0])
+
+    def entry_alphas(self, const int[::1] which):
+        """Return the alpha below which each of these columns, now at zero, would move."""
+        cdef double[::1] out = np.zeros(which.shape[0])
+        cdef int a, j
+        for a in range(which.shape[0]):
+            j = which[a]
+            if self.objective.usable[j]:
+                out[a] = self.violation(0, j, self.known[j]) / self.penalty.l1[j]
+        return np.asarray(out)
+
+    def propose(self, double alpha, double unit):
+        """Solve the model, and return how far its step moves the fit, as a share of the noise."""
+        cdef double score = sqrt(self.sums.square)
+        cdef int j
+        if not (score > 0 and self.sums.clipped_loss > 0):
+            return NAN
+        with nogil:
+            self.expand(&self.at[0], &self.known[0])
+            self.damp(alpha, &self.reach[0], self.share * self.steepness / self.n_rows, score,
+                      2 * self.sums.clipped_loss / score)
+            self.minimise(alpha, unit)
+            for j in range(self.p):
+                self.next[j], self.move[j] = self.coef[j], self.coef[j] - self.at[j]
+            self.length, self.price = 1, alpha * self.penalty_at(&self.at[0])
+            self.rise = alpha * self.penalty_at(&self.next[0]) - self.price
+            self.slope = self.rise - vec.dot(self.p, &self.known[0], &self.move[0])
+            self.curvature = self.curvature_along(&self.move[0])
+        return sqrt(fabs(self.curvature) * self.steepness) / score if isfinite(self.slope) else NAN
+
+    def accepts(self, const double[::1] found):
+        """Return whether the trial is low enough; if not, shorten the step."""
+        cdef double t = self.length, slope = self.slope
+        cdef double end_slope = self.rise - vec.dot(self.p, &found[0], &self.move[0])
+        cdef double change = found[self.p] - self.sums.loss + t * self.rise
+        cdef double modelled = t * (slope + t * self.curvature / 2)
+        cdef bint lost = -slope < ROUNDING * (self.price + self.sums.square)
+        if -t * slope < VISIBLE * self.sums.loss:
+            change = t * (slope + end_slope) / 2
+        if t == 1 and (lost or change <= AS_FORETOLD * modelled):
+            self.share = max(self.share * LESS_DAMPING, LEAST_DAMPING)
+        elif t == 1:
+            self.share = max(self.share * MORE_DAMPING, FIRST_DAMPING)
+        if lost or change <= (ARMIJO if t == 1 else ARMIJO**2) * t * slope:
+            return True
+        self.shorten(end_slope, change - modelled)
+        return False
+
+    cdef void shorten(self, double end_slope, double excess) noexcept nogil:
+        """The model has missed some curvature: spread along the step, or at one row's threshold."""
+        cdef double t = self.length, slope = self.slope
+        cdef double extra = end_slope - slope - t * self.curvature
+        cdef double spread = -t * slope / (end_slope - slope) if end_slope > slope else t
+        cdef double kink = t - excess / extra if extra > 0 else t
+        if 0 < kink < t and slope + extra + kink * self.curvature < 0 < self.curvature:
+            kink = -(slope + extra) / self.curvature
+        self.length = min(spread, kink) if 0 < min(spread, kink) < SHORTER * t else t / 2
+        vec.scale(self.p, 1, &self.at[0], &self.next[0])
+        vec.axpy(self.p, self.length, &self.move[0], &self.next[0])
