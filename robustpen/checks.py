@@ -7,6 +7,8 @@ import sys
 from collections.abc import Collection
 from numbers import Integral, Real
 
+import numpy as np
+
 #: The most alphas, folds, resamples or quantiles: each is a whole fit, and a thousand are many.
 MOST_FITS = 100_000
 
@@ -55,6 +57,13 @@ def count(name: str, value: object, least: int = 1, most: float = sys.maxsize) -
     if int(value) > most:
         raise ValueError(f"{name} must be at most {most:,}, not {value}")
     return int(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """Return ``value`` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
 
 
 def choice(name: str, value: object, allowed: Collection[str]) -> str:

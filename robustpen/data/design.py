@@ -54,8 +54,7 @@ class DesignOptions(DataOptions):
         if self.missing is not None:
             checks.choice("missing", self.missing, ("drop", "raise", "impute"))
         checks.choice("cell_outliers", self.cell_outliers, ("keep", "repair"))
-        if not isinstance(self.fit_intercept, (bool, np.bool_)):
-            raise TypeError(f"fit_intercept must be True or False, not {self.fit_intercept!r}")
+        checks.flag("fit_intercept", self.fit_intercept)
         named = isinstance(self.standardize, str) and self.standardize in ("range", "robust")
         if not named and not isinstance(self.standardize, (bool, np.bool_)):
             raise ValueError(

@@ -70,6 +70,10 @@ class Rows:
 
     def align(self, name: str, values: Any) -> np.ndarray:
         """One value for each row in use."""
+        if isinstance(values, str):
+            raise TypeError(
+                f"{name} must be a label for each row, such as data[{values!r}], not a name"
+            )
         if self.shuffled:
             raise unpaired(name)
         converted = to_pandas(values)

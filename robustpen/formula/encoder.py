@@ -17,6 +17,7 @@ from robustpen.data.levels import warn_of_empty_in_new_data
 from robustpen.data.messages import show
 from robustpen.data.new_rows import NewRows
 from robustpen.data.rows import MissingRows
+from robustpen.formula.expressions import columns_of
 from robustpen.formula.factors import Factor, FactorValues
 from robustpen.formula.formula_data import FormulaData
 from robustpen.formula.products import BasisBlock, find_gaps, multiply, take_columns
@@ -39,7 +40,7 @@ class FormulaEncoder(Encoder):
 
     def inputs(self, columns: np.ndarray) -> list[Hashable]:
         plain, factors = self._sources(self._basis(columns))
-        read = (label for factor, _ in factors for label in factor.columns)
+        read = (label for factor, _ in factors for label in columns_of(factor.source))
         related = [] if self.stage is None else self.stage.labels
         return list(dict.fromkeys([*plain.tolist(), *read, *related]))
 

@@ -150,6 +150,11 @@ class Expression:
                 yield from self._operands(child)
 
 
+def columns_of(source: Hashable | Expression) -> list[Hashable]:
+    """The columns of the data that a factor reads, be it code or the label of one."""
+    return source.columns if isinstance(source, Expression) else [source]
+
+
 def _unpickle(
     code: str,
     columns: list[Hashable],

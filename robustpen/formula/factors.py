@@ -129,15 +129,17 @@ def read(
     name: str, source: Hashable | Expression, table: FormulaData, usable: np.ndarray | None = None
 ) -> FactorValues:
     """Read a column, or run code and let its transforms learn from the ``usable`` rows."""
+    result, gaps = _evaluated(source, table, usable, learn=True)
+    return FactorValues.of(name, result, table, gaps)
+
+
+def _evaluated(
+    source: Hashable | Expression, table: FormulaData, usable: np.ndarray | None, learn: bool
+) -> tuple[Any, np.ndarray | None]:
     if not isinstance(source, Expression):
-        return FactorValues.of(name, table.column(source), table)
-    table = _table_for(source, table)
-    result = source.evaluate(table, usable, learn=True)
-    return FactorValues.of(name, result, table, source.hidden_gaps(table))
-
-
-def _table_for(source: Expression, table: FormulaData) -> FormulaData:
-    return table.given if table.given is not None and source.reads_gaps else table
+        return table.column(source), None
+    table = table.given if table.given is not None and source.reads_gaps else table
+    return source.evaluate(table, usable, learn), source.hidden_gaps(table)
 
 
 @dataclass(eq=False)
@@ -153,11 +155,6 @@ class Factor:
     empty: tuple[Hashable, ...] = ()
     #: The position of the level that a missing category counts as, if any.
     gap_level: int | None = None
-
-    @property
-    def columns(self) -> list[Hashable]:
-        """The columns of the data that it reads."""
-        return self.source.columns if isinstance(self.source, Expression) else [self.source]
 
     @property
     def column(self) -> Hashable | None:
@@ -176,11 +173,7 @@ class Factor:
     def read(self, table: FormulaData) -> FactorValues:
         """The factor's values in new data."""
         try:
-            if isinstance(self.source, Expression):
-                table = _table_for(self.source, table)
-                result, gaps = self.source.evaluate(table), self.source.hidden_gaps(table)
-            else:
-                result, gaps = table.column(self.source), None
+            result, gaps = _evaluated(self.source, table, None, learn=False)
         except NoCompleteRows:
             if self.levels is not None:
                 return FactorValues(self.name, pd.Series(np.nan, table.frame.index))

@@ -13,17 +13,13 @@ import pandas as pd
 from robustpen.data.frames import kind, misplaced_header
 from robustpen.data.messages import show, spelling
 from robustpen.datasets.responses import call_that_loads
-from robustpen.formula.expressions import Expression
+from robustpen.formula.expressions import Expression, columns_of
 from robustpen.formula.formula_data import FormulaData
 from robustpen.formula.namespaces import unknown_name
 from robustpen.formula.pitfalls import BAR_ADVICE, check_bitwise
 from robustpen.formula.terms import Expander, Sum, is_code, parse
 
 _WORDS = re.compile(r"""(["'])(.*?)\1|(\w+)""")
-
-
-def _columns(source: Hashable | Expression) -> list[Hashable]:
-    return source.columns if isinstance(source, Expression) else [source]
 
 
 class Variables:
@@ -55,10 +51,8 @@ class Variables:
             )
         self.response = self._number(left.token.extra)
         source = self.sources[self.response]
-        if isinstance(source, Expression):
-            self.response_name, self._not_in_dot = source.code, {*weights, *source.columns}
-        else:
-            self.response_name, self._not_in_dot = str(source), {*weights, source}
+        self.response_name = source.code if isinstance(source, Expression) else str(source)
+        self._not_in_dot = {*weights, *columns_of(source)}
         try:
             expander = Expander(self._number, self._dot, cache(self._width), runs)
             self.sum: Sum = expander.expand(right)
@@ -79,7 +73,7 @@ class Variables:
         for source in map(self.sources.__getitem__, self.used):
             coded = isinstance(source, Expression) and source.without_coding().bare_column
             if coded or not (isinstance(source, Expression) and source.reads_gaps):
-                for label in _columns(source):
+                for label in columns_of(source):
                     if label not in table.positions:
                         raise ValueError(
                             f"cells can be filled or repaired only in the data's own columns, so "
@@ -87,7 +81,7 @@ class Variables:
                         )
                     j = table.positions[label]
                     (numbers if not coded and table.is_numeric(j) else factors).add(j)
-        response = {table.positions.get(label) for label in _columns(self.sources[self.response])}
+        response = {table.positions.get(label) for label in columns_of(self.sources[self.response])}
         labels = [table.labels[j] for j in sorted(factors - response)]
         return table.frame.columns[sorted(numbers - response)], labels
 

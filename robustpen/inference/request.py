@@ -51,10 +51,6 @@ class Covariance(NamedTuple):
                 raise ValueError(f"{name} belongs to cov_type={kinds}, not {self.cov_type!r}")
         if self.cov_type == "cluster" and self.groups is None:
             raise ValueError("cov_type='cluster' needs groups, a label for each row")
-        if isinstance(self.groups, str):
-            raise TypeError(
-                f"groups must be a label for each row, such as data[{self.groups!r}], not a name"
-            )
 
     def dependence(
         self, design: Design, regression: Regression, start: Coefficients

@@ -95,8 +95,7 @@ class Regression:
     @cached_property
     def weights(self) -> np.ndarray:
         """The case weights of the rows in use, with a mean of 1."""
-        given = self.sample.weights_of(self.sample.used)
-        return np.ones(len(self.sample.used)) if given is None else given / given.mean()
+        return self.sample.relative_weights
 
     @cached_property
     def n(self) -> float:

@@ -350,9 +350,7 @@ class Trimmed(Squared):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "trim", checks.number("trim", self.trim, 0.0, 0.5, closed=True))
-        if not isinstance(self.reweight, (bool, np.bool_)):
-            raise TypeError(f"reweight must be True or False, not {self.reweight!r}")
-        object.__setattr__(self, "reweight", bool(self.reweight))
+        object.__setattr__(self, "reweight", checks.flag("reweight", self.reweight))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -124,10 +124,6 @@ def make_cv_options(
     design: Design, cv: Any = DEFAULT_CV, groups: Any = None, random_state: Any = 0
 ) -> CVOptions:
     """Return how to split, with fold labels and groups cut to the rows of ``design``."""
-    if isinstance(groups, str):
-        raise TypeError(
-            f"groups must be a label for each row, such as data[{groups!r}], not a name"
-        )
     if cv is None:
         cv = DEFAULT_CV
     elif isinstance(cv, Iterator):

@@ -54,8 +54,7 @@ def group_sizes(
 
 
 def _deviations(sample: Sample, X: Any) -> np.ndarray:
-    weights = sample.weights_of(sample.used)
-    w = np.ones(len(sample.used)) if weights is None else weights
+    w = sample.relative_weights
     return make_columns(X, sample.used, w / w.sum(), True, False).deviations[1:]
 
 

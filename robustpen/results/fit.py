@@ -637,9 +637,7 @@ class FitResults(FitStatistics):
 
     def _calibration(self, calibrate: object) -> float:
         """Return what ``predict`` adds for this value of its option."""
-        if not isinstance(calibrate, (bool, np.bool_)):
-            raise TypeError(f"calibrate must be True or False, not {calibrate!r}")
-        if not calibrate:
+        if not checks.flag("calibrate", calibrate):
             return 0.0
         if self._about.loss.smooth:
             raise ValueError("calibrate is for a quantile fit; for this loss, use predict_interval")

@@ -58,10 +58,9 @@ class Estimator:
         """Return the alphas that ``grid`` stands for."""
         if grid.alphas is not None:
             return grid.alphas
-        top = alpha_max(problem, self.loss, self.penalty, self._first_slopes())
         # The largest adaptive factor is n: here even it gives no more than the lasso's penalty.
         reach = math.inf if self.first_stage is None else self.first_stage.alphas[0] / problem.n
-        return grid.below(problem, top, reach)
+        return grid.below(problem, self._top(problem), reach)
 
     def search(self, problem: StandardizedProblem, grid: GridOptions) -> AlphaSearch:
         """Return how to look for the best of those alphas, and beyond."""
@@ -130,6 +129,9 @@ class Estimator:
             return False
         again = self.resume(problem, path, row, path.alphas[row : row + 1])
         return bool(again.objective[0] < (1 - _REAL_GAIN) * path.objective[row])
+
+    def _top(self, problem: StandardizedProblem) -> float:
+        return alpha_max(problem, self.loss, self.penalty, self._first_slopes())
 
     def _first_slopes(self) -> np.ndarray | None:
         return None if self.first_stage is None else self.first_stage.coef(0)

@@ -90,6 +90,12 @@ class Sample:
         """The rows of the sample that have positive weight."""
         return self.with_weight(self.members)
 
+    @cached_property
+    def relative_weights(self) -> np.ndarray:
+        """The weights of the rows used, with a mean of 1."""
+        weights = self.weights_of(self.used)
+        return np.ones(len(self.used)) if weights is None else weights / weights.mean()
+
     def with_weight(self, rows: np.ndarray) -> np.ndarray:
         """Return those of ``rows`` that have positive weight."""
         return rows if self.weights is None else rows[self.weights[rows] > 0]

@@ -31,38 +31,23 @@ def encode_contrasts(factors: Sequence[Factor]) -> dict[str, np.ndarray]:
 
 def decode_contrasts(saved: Fields, factors: Sequence[Factor], held_sparse: Sequence[bool]) -> None:
     """Give each factor that has levels its matrix."""
-    groups: dict[bool, list[Factor]] = {False: [], True: []}
-    for factor, sparse in zip(factors, held_sparse, strict=True):
-        if factor.levels is not None:
-            groups[sparse].append(factor)
-    _decode_dense(saved.finite("contrasts"), groups[False])
-    if groups[True]:
+    coded = [pair for pair in zip(factors, held_sparse, strict=True) if pair[0].levels is not None]
+    whole, starts = saved.finite("contrasts"), {False: 0, True: 0}
+    cells, values = np.zeros(0, np.int64), np.zeros(0)
+    if any(sparse for _, sparse in coded):
         cells = saved.array("sparse_cells", "i")
-        _decode_sparse(cells, saved.finite("sparse_values", len(cells)), groups[True])
-
-
-def _shape(factor: Factor) -> tuple[int, int]:
-    return len(factor.levels or ()), factor.width
-
-
-def _decode_dense(values: np.ndarray, factors: list[Factor]) -> None:
-    start = 0
-    for factor in factors:
-        height, width = _shape(factor)
-        stop = start + height * width
-        require(stop <= len(values), "the contrasts are cut short")
-        factor.contrasts, start = values[start:stop].reshape(height, width), stop
-    require(start == len(values), "the contrasts do not match the factors")
-
-
-def _decode_sparse(cells: np.ndarray, values: np.ndarray, factors: list[Factor]) -> None:
-    size = sum(height * width for height, width in map(_shape, factors))
+        values = saved.finite("sparse_values", len(cells))
+    size = sum(len(factor.levels or ()) * factor.width for factor, sparse in coded if sparse)
     require(((cells >= 0) & (cells < size)).all(), "a sparse contrast is out of range")
     require((np.diff(cells) > 0).all(), "the sparse contrasts are out of order")
-    start = 0
-    for factor in factors:
-        height, width = _shape(factor)
-        own = slice(*np.searchsorted(cells, [start, start + height * width]))
-        rows, columns = np.divmod(cells[own] - start, width)
-        factor.contrasts = from_entries(rows, columns, values[own], (height, width))
-        start += height * width
+    for factor, sparse in coded:
+        shape, start = (len(factor.levels or ()), factor.width), starts[sparse]
+        stop = starts[sparse] = start + shape[0] * shape[1]
+        if sparse:
+            own = slice(*np.searchsorted(cells, [start, stop]))
+            rows, columns = np.divmod(cells[own] - start, factor.width)
+            factor.contrasts = from_entries(rows, columns, values[own], shape)
+        else:
+            require(stop <= len(whole), "the contrasts are cut short")
+            factor.contrasts = whole[start:stop].reshape(shape)
+    require(starts[False] == len(whole), "the contrasts do not match the factors")

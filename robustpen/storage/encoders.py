@@ -164,12 +164,11 @@ def _factor(saved: Fields, namespace: Mapping[str, Any]) -> Factor:
         empty = tuple(known[i] for i in _positions(saved, "empty", len(known), "an empty level"))
     gap = saved.count("gap_level", 0, len(known) - 1) if "gap_level" in saved.values else None
     if "column" in saved.values:
-        label = decode_value(saved.values["column"])
-        hash(label)
-        return Factor(name, label, width, levels, empty=empty, gap_level=gap)
-    try:
-        return Factor(
-            name, ConfinedExpression(saved, namespace), width, levels, empty=empty, gap_level=gap
-        )
-    except Refusal as error:
-        raise Refusal(f"{error} (in {saved.values['code']:.80})") from None
+        source = decode_value(saved.values["column"])
+        hash(source)
+    else:
+        try:
+            source = ConfinedExpression(saved, namespace)
+        except Refusal as error:
+            raise Refusal(f"{error} (in {saved.values['code']:.80})") from None
+    return Factor(name, source, width, levels, empty=empty, gap_level=gap)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 import operator
 import re
@@ -28,7 +27,7 @@ from robustpen.distributed.inputs.partitions import PartitionRows, Recipe, Witne
 from robustpen.distributed.inputs.whole_columns import reads_whole_columns
 from robustpen.formula.builder import from_formula, per_row_values
 from robustpen.formula.encoder import FormulaEncoder
-from robustpen.formula.expressions import Expression
+from robustpen.formula.expressions import columns_of
 from robustpen.formula.factors import read
 from robustpen.formula.formula_data import FormulaData
 from robustpen.formula.variables import Variables
@@ -141,8 +140,7 @@ class _BlockBuilder:
         """Return the columns to read. Those that the formula only removes are not among them."""
         sources = [recipe.response, *recipe.plain, *recipe.factors.values()]
         sources += [recipe.weights] * self.named
-        groups = (each.columns if isinstance(each, Expression) else [each] for each in sources)
-        wanted = set(itertools.chain.from_iterable(groups))
+        wanted = {label for source in sources for label in columns_of(source)}
         return [label for label in self.data.columns if label in wanted]
 
     def row_variable(self) -> str | None:

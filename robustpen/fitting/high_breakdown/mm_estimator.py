@@ -11,9 +11,8 @@ import numpy as np
 from robustpen.fitting.high_breakdown.robust_sample import RobustSample
 from robustpen.fitting.high_breakdown.start.search import Start
 from robustpen.selection.estimator import Estimator, within
-from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
-from robustpen.solvers import SizeLimit, StandardizedProblem, alpha_max
+from robustpen.solvers import SizeLimit, StandardizedProblem
 from robustpen.solvers.solutions import Coefficients, Solutions
 from robustpen.solvers.trimmed.scaling import RobustScaling
 
@@ -47,12 +46,6 @@ class MMEstimator(Estimator):
         """Return the rows to solve on, with the penalty that gives the optimum of all rows."""
         near = RobustSample.with_scaling(sample, self.scaling).without(self.left_out)
         return replace(near, penalty_factor=near.penalty_factor / self.share)
-
-    def alphas(self, problem: StandardizedProblem, grid: GridOptions) -> np.ndarray:
-        if grid.alphas is not None:
-            return grid.alphas
-        reach = math.inf if self.first_stage is None else self.first_stage.alphas[0] / problem.n
-        return grid.below(problem, self._top(problem), reach)
 
     def solve(
         self,
@@ -132,7 +125,7 @@ class MMEstimator(Estimator):
 
     def _top(self, problem: StandardizedProblem) -> float:
         """Return the alpha at which the path, going up from the start, loses its last column."""
-        null_top = alpha_max(problem, self.loss, self.penalty, self._first_slopes())
+        null_top = super()._top(problem)
         if not self.penalty.l1_ratio:
             return null_top
         # SCAD and MCP select nothing where their first step, the lasso, does not.

@@ -77,12 +77,6 @@ class RobustSample(Sample):
         return FactorLevels.of(self.X, self.used, self.scaling, self.fit_intercept)
 
     @cached_property
-    def relative_weights(self) -> np.ndarray:
-        """The weights of the rows used, with a mean of 1."""
-        weights = self.weights_of(self.used)
-        return np.ones(len(self.used)) if weights is None else weights / weights.mean()
-
-    @cached_property
     def rounding(self) -> float:
         """The size below which a residual cannot be told from zero."""
         y = self.y[self.used]

@@ -6,24 +6,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from robustpen import checks
 
 Options = dict[str, Callable[[str, Any], Any]]
-
-
-def _switch(name: str, value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
 
 
 def _between(low: float, high: float, closed: bool = True) -> Callable[[str, Any], float]:
     return partial(checks.number, low=low, high=high, closed=closed)
 
 
-ECD: Options = {"precheck": _switch}
+ECD: Options = {"precheck": checks.flag}
 LAMM: Options = {"min_eta": _between(1e-12, 1e12), "growth": _between(1.01, 100)}
 SNCD: Options = {"gamma_floor": _between(1e-12, 100)}
 MM: Options = {"inner_tol": _between(0, 1)}

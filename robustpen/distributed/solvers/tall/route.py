@@ -171,8 +171,8 @@ class _Path:
             point = SparseRows.of(low + share * (high - low))
         if given is not None and alpha == self.request.alphas[0]:
             point = SparseRows.of(problem.to_solver(given.intercept, given.columns, given.slopes))
-        if parabola := self.parabolas.get(problem):
-            own, l1, l2 = self.all_columns, self.certificate.l1, self.certificate.l2
+        if (parabola := self.parabolas.get(problem)) and (own := self.all_columns) is not None:
+            l1, l2 = self.certificate.l1, self.certificate.l2
             start = point.dense_row(0, problem.p + 1)[own]
             values = parabola.minimum(start, alpha, l1[own], l2[own], problem.y_unit)
             point = on_columns(values, own)
