@@ -134,9 +134,8 @@ cdef class ColumnPenalty:
         cdef const double* l1 = &self.l1[0]
         cdef int a, count = 0
         for a in range(products.size):
-            if fabs(products.values[a]) >= level * l1[products.which[a]] - slack:
-                out[count] = a
-                count += 1
+            out[count] = a
+            count += fabs(products.values[a]) >= level * l1[products.which[a]] - slack
         return count
 
     cdef int select_all(

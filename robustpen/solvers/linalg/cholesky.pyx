@@ -8,6 +8,7 @@ from scipy.linalg.cython_lapack cimport dpotrf
 from robustpen.solvers.linalg.kernels cimport round_up, scratch, vec
 
 cdef enum:
+    SMALL = 128  # up to this size LAPACK spends longer copying blocks than multiplying them
     PANEL = 4  # columns solved together: each call of a kernel must wait for the last one's result
 
 
@@ -33,9 +34,21 @@ cdef class Cholesky:
         return 0
 
     cdef bint factor(self, int size) noexcept nogil:
-        cdef int info = 0
-        if size:
+        cdef const double* earlier[SMALL]
+        cdef double amounts[SMALL]
+        cdef double* column
+        cdef int a, b, info = 0
+        if size > SMALL:
             dpotrf("L", &size, self.column(0), &self.ld, &info)
+        for a in range(size if size <= SMALL else 0):
+            column = self.column(a) + a
+            for b in range(a):
+                earlier[b], amounts[b] = self.column(b) + a, -self.column(b)[a]
+            vec.combine(size - a, a, earlier, amounts, column)
+            if not column[0] > 0:
+                info = 1
+                break
+            vec.scale(size - a, 1 / sqrt(column[0]), column, column)
         self.size = 0 if info else size
         return info == 0
 

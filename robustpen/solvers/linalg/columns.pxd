@@ -1,3 +1,7 @@
+cdef enum:
+    TOGETHER = 8  # the most columns standardised at once
+
+
 cdef class Columns:
     cdef readonly int n, p
     # z_j = root_w (x_j - centre_j) / norm_j. A column with norm 0 is all zeros and never used.
@@ -13,7 +17,7 @@ cdef class Columns:
     cdef readonly bint has_rows
 
     cdef void describe(self, int j, double low, double high, double mean, double sd) noexcept nogil
-    cdef void standardise(self, int j, double* x) noexcept nogil
+    cdef void standardise(self, int first, int count, double* x, Py_ssize_t ld) noexcept nogil
 
     # Column j, in place or written to `buffer` (n long).
     cdef const double* column(self, int j, double* buffer) noexcept nogil

@@ -105,21 +105,31 @@ cdef class Columns:
         elif sd != 0 or self.keep_constant:
             self.norm[j] = hypot(mean, sd)
 
-    cdef void standardise(self, int j, double* x) noexcept nogil:
-        """Turn the raw values of column j, given in full, into z_j."""
-        cdef double extent[3]
-        vec.extent(self.n, x, &self.w[0], extent)
-        cdef double low = extent[0], high = extent[1], mean = extent[2], sd = 0
-        # Values that differ only in their last bits are constant. Dividing by the range keeps
-        # the squares from overflowing.
-        if high - low > max(4 * DBL_EPSILON * fabs(high), DBL_MIN):
-            sd = (high - low) * sqrt(vec.variance(self.n, x, &self.w[0], mean, 1 / (high - low)))
-        self.describe(j, low, high, mean, sd)
-        if self.norm[j] > DBL_MIN:
-            vec.standardise(self.n, x, &self.root_w[0], self.centre[j], 1 / self.norm[j])
-        else:
-            self.norm[j] *= 0  # a NaN from overflow stays, for StandardizedProblem to report
-            memset(x, 0, self.n * sizeof(double))
+    cdef void standardise(self, int first, int count, double* x, Py_ssize_t ld) noexcept nogil:
+        """Turn the raw values of some columns, given in full, into their z_j.
+
+        Each step waits for the last, so all the columns take it before any takes the next.
+        """
+        cdef double extents[TOGETHER][3]
+        cdef double low, high, mean, sd
+        cdef int a, j
+        for a in range(count):
+            vec.extent(self.n, x + ld * a, &self.w[0], extents[a])
+        for a in range(count):
+            low, high, mean, sd = extents[a][0], extents[a][1], extents[a][2], 0
+            # Values that differ only in their last bits are constant. Dividing by the range keeps
+            # the squares from overflowing.
+            if high - low > max(4 * DBL_EPSILON * fabs(high), DBL_MIN):
+                sd = vec.variance(self.n, x + ld * a, &self.w[0], mean, 1 / (high - low))
+            self.describe(first + a, low, high, mean, sd and (high - low) * sqrt(sd))
+        for a in range(count):
+            j = first + a
+            if self.norm[j] > DBL_MIN:
+                vec.standardise(self.n, x + ld * a, &self.root_w[0], self.centre[j],
+                                1 / self.norm[j])
+            else:
+                self.norm[j] *= 0  # a NaN from overflow stays, for StandardizedProblem to report
+                memset(x + ld * a, 0, self.n * sizeof(double))
 
     cdef double estimate(
         self, const int* which, int m, const double* u, double* out, short* buffer

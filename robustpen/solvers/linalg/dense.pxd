@@ -5,7 +5,7 @@ cdef class DenseColumns(Columns):
     cdef double[::1] values
     cdef int ld
     # The columns rounded to 16 bits; sketch_ld is 0 when there is no sketch.
-    cdef short[::1] sketch
+    cdef short* sketch
     cdef int sketch_ld
 
     cdef void load(

@@ -6,6 +6,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
+from robustpen.solvers.linalg.columns cimport TOGETHER
 from robustpen.solvers.linalg.kernels cimport allocate, round_up, scratch, vec
 
 import numpy as np
@@ -41,26 +42,29 @@ cdef class DenseColumns(Columns):
                  keep_constant):
         Columns.__init__(self, X.shape[1], w, intercept, keep_constant)
         self.ld, self.column_cost = round_up(self.n, 8), self.n
-        self.values = scratch(<Py_ssize_t>self.ld * self.p)
         self.block_rows, self.has_rows = min(self.n, <int>BLOCK_ROWS), True
         if self.p > 2 * FEWEST_ESTIMATES and self.n <= MOST_SKETCH_ROWS:
             self.sketch_ld = round_up(self.n, 32)
-            # Its padding meets only zeros, so it may hold anything.
-            self.sketch = np.asarray(scratch(<Py_ssize_t>self.sketch_ld * self.p // 4)).view("h")
+        # One block is likelier to get huge pages. The sketch's padding meets only zeros.
+        self.values = scratch(<Py_ssize_t>(self.ld + self.sketch_ld // 4) * self.p)
+        self.sketch = <short*>&self.values[<Py_ssize_t>self.ld * self.p]
         vec.scale(self.n, self.intercept, &self.root_w[0], &self.values[0])
         self.finish(0)
         cdef int width = max(64, CACHED_ENTRIES // self.n) if self.n <= SHORT_COLUMN else 128
         cdef int chunk = width * max(1, CHUNK_ENTRIES // width // self.n), start, first, last, j
+        cdef int count, together = <int>TOGETHER if self.n <= SHORT_COLUMN else 1
         for start in range(1, self.p, chunk):
             with nogil:
                 first = start
                 while first < min(start + chunk, self.p):
                     last = min(first + width, self.p)
                     self.load(X, rows, first, last)
-                    for j in range(first, last):
-                        self.standardise(j, &self.values[<Py_ssize_t>self.ld * j])
-                        self.finish(j)
-                    first = last
+                    while first < last:
+                        count = min(together, last - first)
+                        self.standardise(first, count, <double*>self.column(first, NULL), self.ld)
+                        for j in range(first, first + count):
+                            self.finish(j)
+                        first += count
             PyErr_CheckSignals()
 
     @property

@@ -49,7 +49,7 @@ INLINE __m256d NAMED(lane_sums)(const VECTOR *x)
 LOOP double NAMED(dot)(int n, const double *x, const double *y)
 {
     VECTOR s[4] = {SPREAD(0)};
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; i + 4 * LANES <= n; i += 4 * LANES)
         EACH(a, 4) s[a] = FMA(LOAD(x + i + LANES * a), LOAD(y + i + LANES * a), s[a]);
     VECTORS(s[0] = FMA(GET(x), GET(y), s[0]))
@@ -58,14 +58,14 @@ LOOP double NAMED(dot)(int n, const double *x, const double *y)
 
 LOOP void NAMED(axpy)(int n, double a, const double *x, double *y)
 {
-    int i = 0;
+    ptrdiff_t i = 0;
     VECTORS(PUT(y, FMA(SPREAD(a), GET(x), GET(y))))
 }
 
 LOOP double NAMED(axpy_square)(int n, double a, const double *x, double *y)
 {
     VECTOR s[2] = {SPREAD(0)}, v;
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; i + 2 * LANES <= n; i += 2 * LANES)
         EACH(b, 2) {
             v = FMA(SPREAD(a), LOAD(x + i + LANES * b), LOAD(y + i + LANES * b));
@@ -78,14 +78,14 @@ LOOP double NAMED(axpy_square)(int n, double a, const double *x, double *y)
 LOOP void NAMED(rotate)(int n, double c, double s, double sign, double *column, double *x)
 {
     double keep = 1 / c, mix = sign * s / c;
-    int i = 0;
+    ptrdiff_t i = 0;
     VECTORS(VECTOR v = GET(x), turned = keep * GET(column) + mix * v;
             PUT(column, turned), PUT(x, c * v - s * turned))
 }
 
 LOOP void NAMED(standardise)(int n, double *x, const double *root_w, double centre, double factor)
 {
-    int i = 0;
+    ptrdiff_t i = 0;
     VECTORS(PUT(x, (GET(x) - centre) * factor * GET(root_w)))
 }
 
@@ -94,7 +94,7 @@ LOOP void NAMED(dots)(int n, int m, const double **columns, const double *u, dou
     int j = 0;
     for (; j + 4 <= m; j += 4) {
         VECTOR s[4] = {SPREAD(0)};
-        int i = 0;
+        ptrdiff_t i = 0;
         VECTORS(VECTOR v = GET(u); EACH(a, 4) s[a] = FMA(GET(columns[j + a]), v, s[a]))
         _mm256_storeu_pd(out + j, NAMED(lane_sums)(s));
     }
@@ -106,7 +106,7 @@ INLINE void NAMED(combine_tile)(int n, int m, const double **columns, const doub
 {
     const double *x[8];
     VECTOR k[8];
-    int i = 0;
+    ptrdiff_t i = 0;
     EACH(a, m) x[a] = columns[a], k[a] = SPREAD(coef[a]);
     VECTORS(VECTOR s = GET(out); EACH(a, m) s = FMA(k[a], GET(x[a]), s); PUT(out, s))
 }
@@ -124,7 +124,7 @@ INLINE void NAMED(cross_tile)(int n, int m, const double **x, int count, const d
                               ptrdiff_t ldu, double *out, const double **next)
 {
     VECTOR s[POINTS][4], v[POINTS];
-    int i = 0;
+    ptrdiff_t i = 0;
     EACH(k, count) EACH(a, 4) s[k][a] = SPREAD(0);
     VECTORS(
         EACH(a, LANES / 2)
@@ -178,7 +178,7 @@ LOOP void NAMED(add_products)(int n, int m, const double **columns, int count, c
 }
 
 /* Four vectors of rows, from row i, by `count` points. */
-INLINE void NAMED(fits_tile)(int i, int m, const double **columns, int count, const double *coef,
+INLINE void NAMED(fits_tile)(ptrdiff_t i, int m, const double **columns, int count, const double *coef,
                              double *r, ptrdiff_t ld)
 {
     VECTOR s[POINTS][4], b[POINTS];
@@ -199,7 +199,7 @@ LOOP void NAMED(subtract_fits)(int n, int m, const double **columns, int count, 
                                double *r, ptrdiff_t ld)
 {
 #define FITS(size) NAMED(fits_tile)(i, m, columns, size, coef + (ptrdiff_t)m * k, r + ld * k, ld)
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; i + 4 * LANES <= n; i += 4 * LANES) { TILES(FITS); }
     for (int j = 0; j < m && i < n; j++)
         for (int k = 0; k < count; k++)
@@ -228,7 +228,7 @@ LOOP void NAMED(transpose)(int m, const double **rows, double *out, ptrdiff_t ld
 
 LOOP void NAMED(quantise)(int n, const double *x, double factor, short *out)
 {
-    int i = 0;
+    ptrdiff_t i = 0;
     for (; i + 8 <= n; i += 8) {
         __m128i low = _mm256_cvtpd_epi32(_mm256_loadu_pd(x + i) * factor);
         __m128i high = _mm256_cvtpd_epi32(_mm256_loadu_pd(x + i + 4) * factor);
@@ -247,7 +247,7 @@ LOOP void NAMED(sketch_dots)(int n, int m, const short *sketch, const int *which
         WORDS s[4] = {OP(set1_epi32)(0)}, v, z;
         __m256i h[4];
         EACH(a, 4) x[a] = COLUMN(j + a), next[a] = COLUMN(LESSER(j + a + 8, m - 1));
-        for (int i = 0; i < n; i += 4 * LANES) {
+        for (ptrdiff_t i = 0; i < n; i += 4 * LANES) {
             memcpy(&v, u + i, sizeof v);
             EACH(a, 4) {
                 __builtin_prefetch(next[a] + i);
@@ -299,7 +299,7 @@ LOOP int NAMED(select_unequal)(int n, const double *a, const double *b, int *out
 LOOP void NAMED(extent)(int n, const double *x, const double *w, double *out)
 {
     VECTOR low = SPREAD(x[0]), high = low, sum = SPREAD(0);
-    int i = 0;
+    ptrdiff_t i = 0;
     if (n < LANES) return plain_extent(n, x, w, out);
     /* The last vector overlaps the one before, since zeros would count. */
     VECTORS(VECTOR v = LOAD(whole ? x + i : x + n - LANES);
@@ -311,7 +311,7 @@ LOOP void NAMED(extent)(int n, const double *x, const double *w, double *out)
 LOOP double NAMED(variance)(int n, const double *x, const double *w, double mean, double factor)
 {
     VECTOR sum = SPREAD(0);
-    int i = 0;
+    ptrdiff_t i = 0;
     VECTORS(VECTOR d = (GET(x) - mean) * factor; sum = FMA(GET(w) * d, d, sum))
     return NAMED(lane_sum)(sum);
 }
@@ -319,7 +319,7 @@ LOOP double NAMED(variance)(int n, const double *x, const double *w, double mean
 LOOP double NAMED(max_change)(int n, const double *a, const double *b, const double *factor)
 {
     VECTOR most = SPREAD(0);
-    int i = 0;
+    ptrdiff_t i = 0;
     VECTORS(most = MAX(ABS(GET(a) - GET(b)) * GET(factor), most))
     return NAMED(lane_max)(most);
 }
@@ -327,7 +327,7 @@ LOOP double NAMED(max_change)(int n, const double *a, const double *b, const dou
 LOOP double NAMED(minimum)(int n, const double *x)
 {
     VECTOR least = SPREAD(HUGE_VAL);
-    int i = 0;
+    ptrdiff_t i = 0;
     if (n < LANES) return plain_minimum(n, x);
     VECTORS(least = MIN(LOAD(whole ? x + i : x + n - LANES), least))
     return NAMED(lane_min)(least);

@@ -109,7 +109,7 @@ cdef class SparseColumns(Columns):
             self.rows[self.start[j] + i], out[i] = i, 0
         for i in range(m):
             out[rows[i]] = x[i]
-        self.standardise(j, out)
+        self.standardise(j, 1, out, 0)
 
     cdef void store_entries(self, int j, int m, const int* rows, const double* x) noexcept nogil:
         cdef double low = 0, high = 0, mean = 0, stored = 0, square = 0, factor = 0

@@ -265,7 +265,7 @@ cdef class ActiveSet(Solver):
         cdef double d, reach
         for a in range(k):
             j, d = self.support.items[a], self.direction[a]
-            if self.signs[j] * d < 0 and -self.coef[j] / d < line.reach and (
+            if self.signs[j] * (self.coef[j] + line.reach * d) < 0 and self.signs[j] * d < 0 and (
                 self.has_kink(j) and not self.is_grouped(j)
             ):
                 line.reach, blocking[0] = -self.coef[j] / d, j

@@ -5,7 +5,7 @@ The objective is piecewise quadratic, so a full step on the right piece lands on
 
 from libc.math cimport sqrt
 
-from robustpen.solvers.linalg.kernels cimport ints, vec
+from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.newton.group_curvature cimport Line
 from robustpen.solvers.newton.kept_gram cimport KeptGram
@@ -18,7 +18,7 @@ cdef class HuberNewton(RowNewton):
 
     def __init__(self, Objective objective):
         RowNewton.__init__(self, objective)
-        self.crossed = ints(self.n)
+        self.crossed, self.inside = ints(self.n), scratch(self.n)
         if self.penalty.has_ridge:
             self.system = KeptGram(objective, self.support, self.h, self.groups)
 
@@ -27,12 +27,14 @@ cdef class HuberNewton(RowNewton):
         cdef const double* r = &self.r[0]
         cdef double* u = &self.u[0]
         cdef double* h = &self.h[0]
-        cdef int i, count = 0
+        cdef int b, i, count = 0
         self.score_length = sqrt(
             vec.clip(self.n, r, &self.objective.lo[0], &self.objective.hi[0], u)
         )
-        for i in range(self.n):
-            if (u[i] == r[i]) != (h[i] > 0) and self.objective.hi[i] > 0:
+        vec.mark_equal(self.n, u, r, &self.inside[0])
+        for b in range(vec.select_unequal(self.n, &self.inside[0], h, &self.crossed[0])):
+            i = self.crossed[b]
+            if self.objective.hi[i] > 0:
                 h[i], self.crossed[count] = 1 - h[i], i
                 count += 1
         self.system.flip(&self.crossed[0], count)
