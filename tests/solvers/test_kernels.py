@@ -16,6 +16,13 @@ TYPES["ptrdiff_t"] = ctypes.c_ssize_t
 LENGTHS = [*range(1, 35), 63, 64, 100]
 
 
+class Pair(ctypes.Structure):
+    _fields_ = (("first", ctypes.c_double), ("second", ctypes.c_double))
+
+
+TYPES["Pair"] = Pair
+
+
 @pytest.fixture(scope="module")
 def call():
     """Call a function of the compiled table by name, with arrays for pointers."""
@@ -128,3 +135,24 @@ def test_the_sketch_is_exact_in_integers(call, n):
     np.testing.assert_array_equal(out, products / 2)
     call("sketch_dots", ld, 14, sketch, which, sketch, 0.5, out)
     np.testing.assert_array_equal(out[:14], products[which] / 2)
+
+
+def test_the_fused_loops_of_coordinate_descent(call):
+    for n in LENGTHS:
+        z, r, v = np.random.default_rng(n).normal(size=(3, n))
+        hi, lo = np.ones(n), np.full(n, -0.5)
+        u, after = r.clip(lo, hi), np.zeros((2, n + 1))
+        moved = r - 0.3 * z
+        score = moved.clip(lo, hi)
+        change = score - u
+        sums = [
+            call("huber_column", n, z, r, u),
+            call("huber_move", n, 0.3, z, r, u, lo, hi, *after),
+            call("weighted_column", n, z, v, u),
+        ]
+        excess = change @ (moved - score + change / 2)
+        wanted = [[z @ u, (u == r) @ z**2], [change @ z, excess], [z @ u, v @ z**2]]
+        close([[each.first, each.second] for each in sums], wanted)
+        close(after, [[*moved, 0], [*score, 0]])
+        call("weighted_move", n, 0.3, z, v, *after)
+        close(after, [[*moved - 0.3 * z, 0], [*score - 0.3 * v * z, 0]])

@@ -5,6 +5,9 @@ cdef extern from "linalg/simd.h" nogil:
         int n, const double* r, const double* width, double* u, double* weight, double* curvature
     ) noexcept nogil
 
+    ctypedef struct Pair:
+        double first, second
+
     ctypedef struct Kernels:
         const char* name
         double (*dot)(int n, const double* x, const double* y) noexcept nogil
@@ -114,6 +117,24 @@ cdef extern from "linalg/simd.h" nogil:
         int (*huber_terms)(
             int n, const double* r, const double* hi, double far, const double* h, double* u,
             double* inside, double* out, int* changed,
+        ) noexcept nogil
+        # z . u, and the sum of z^2 over the inliers, where u = r
+        Pair (*huber_column)(
+            int n, const double* z, const double* r, const double* u
+        ) noexcept nogil
+        # next_r = r - t z, and next_u its clip. Returns z . (next_u - u), and how far the Huber
+        # loss ends above its tangent, in a form that a huge residual cannot cancel.
+        Pair (*huber_move)(
+            int n, double t, const double* z, const double* r, const double* u, const double* lo,
+            const double* hi, double* next_r, double* next_u,
+        ) noexcept nogil
+        # z . u, and the sum of v z^2
+        Pair (*weighted_column)(
+            int n, const double* z, const double* v, const double* u
+        ) noexcept nogil
+        # r -= t z, and u -= t v z
+        void (*weighted_move)(
+            int n, double t, const double* z, const double* v, double* r, double* u
         ) noexcept nogil
         RowTerms exponential, student, tukey
 

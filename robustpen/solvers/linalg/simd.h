@@ -23,6 +23,10 @@
 #define AVX2_LOOP static __attribute__((target("avx2,fma")))
 #endif
 
+typedef struct {
+    double first, second;
+} Pair;
+
 typedef double (*RowTerms)(int, const double *, const double *, double *, double *, double *);
 
 typedef struct {
@@ -63,6 +67,11 @@ typedef struct {
     void (*add_products)(int, int, const double **, int, const double *, ptrdiff_t, double *);
     int (*huber_terms)(int, const double *, const double *, double, const double *, double *,
                        double *, double *, int *);
+    Pair (*huber_column)(int, const double *, const double *, const double *);
+    Pair (*huber_move)(int, double, const double *, const double *, const double *,
+                       const double *, const double *, double *, double *);
+    Pair (*weighted_column)(int, const double *, const double *, const double *);
+    void (*weighted_move)(int, double, const double *, const double *, double *, double *);
     RowTerms exponential, student, tukey;
 } Kernels;
 

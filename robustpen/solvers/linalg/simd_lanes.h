@@ -5,6 +5,7 @@
 #undef LOAD_FIRST
 #undef STORE_FIRST
 #undef COMPARE
+#undef IF_EQUAL
 #undef HALVE
 #undef POINTS
 
@@ -18,6 +19,8 @@
 #define STORE_FIRST(p, count, x) _mm256_maskstore_pd(p, avx2_first(count), x)
 /* A bit for each lane. */
 #define COMPARE(a, b, how) _mm256_movemask_pd(_mm256_cmp_pd(a, b, how))
+/* x where a equals b, and else 0. */
+#define IF_EQUAL(a, b, x) _mm256_and_pd(_mm256_cmp_pd(a, b, _CMP_EQ_OQ), x)
 /* Folds x to four lanes. */
 #define HALVE(how, x) (x)
 /* A tile of four vectors by this many points fills the registers. */
@@ -46,6 +49,7 @@ LOOP inline int avx2_list_bits(unsigned bits, int first, int *out)
 #define LOAD_FIRST(p, count) _mm512_maskz_loadu_pd((1 << (count)) - 1, p)
 #define STORE_FIRST(p, count, x) _mm512_mask_storeu_pd(p, (1 << (count)) - 1, x)
 #define COMPARE(a, b, how) _mm512_cmp_pd_mask(a, b, how)
+#define IF_EQUAL(a, b, x) _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ), x)
 #define HALVE(how, x) _mm256_##how(_mm512_castpd512_pd256(x), _mm512_extractf64x4_pd(x, 1))
 #define POINTS 6
 

@@ -199,6 +199,56 @@ LOOP void NAMED(subtract_fits)(int n, int m, const double **columns, int count, 
     }
 }
 
+LOOP Pair NAMED(huber_column)(int n, const double *z, const double *r, const double *u)
+{
+    double product = 0, curvature = 0;
+    SIMD(reduction(+ : product, curvature))
+    for (int i = 0; i < n; i++) {
+        double x = z[i];
+        product += x * u[i];
+        curvature += (u[i] == r[i] ? x : 0.0) * x;
+    }
+    return (Pair){product, curvature};
+}
+
+LOOP Pair NAMED(huber_move)(int n, double t, const double *z, const double *r, const double *u,
+                            const double *lo, const double *hi, double *next_r, double *next_u)
+{
+    double product = 0, excess = 0;
+    SIMD(reduction(+ : product, excess))
+    for (int i = 0; i < n; i++) {
+        double low = lo[i], high = hi[i], moved = r[i] - t * z[i], x = GREATER(moved, low), change;
+        x = LESSER(x, high);
+        change = x - u[i];
+        product += change * z[i];
+        excess += change * (moved - x + 0.5 * change);
+        next_r[i] = moved, next_u[i] = x;
+    }
+    return (Pair){product, excess};
+}
+
+LOOP Pair NAMED(weighted_column)(int n, const double *z, const double *v, const double *u)
+{
+    double product = 0, curvature = 0;
+    SIMD(reduction(+ : product, curvature))
+    for (int i = 0; i < n; i++) {
+        product += z[i] * u[i];
+        curvature += v[i] * z[i] * z[i];
+    }
+    return (Pair){product, curvature};
+}
+
+LOOP void NAMED(weighted_move)(int n, double t, const double *z, const double *v, double *r,
+                               double *u)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) {
+        double step = t * z[i];
+        r[i] -= step;
+        u[i] -= v[i] * step;
+    }
+}
+
 #endif
 
 LOOP void NAMED(scale)(int n, double a, const double *x, double *out)
@@ -342,7 +392,8 @@ static Kernels NAMED(table)(const char *name)
         NAMED(select_above), NAMED(select_below), NAMED(select_unequal), NAMED(max_change),
         NAMED(clip), NAMED(huber_slope), NAMED(huber_sums), NAMED(margins), NAMED(check_sums),
         NAMED(breakpoints), NAMED(minimum), NAMED(prefetch), NAMED(transpose), NAMED(subtract_fits),
-        NAMED(add_products), NAMED(huber_terms), NAMED(exponential), NAMED(student), NAMED(tukey),
+        NAMED(add_products), NAMED(huber_terms), NAMED(huber_column), NAMED(huber_move),
+        NAMED(weighted_column), NAMED(weighted_move), NAMED(exponential), NAMED(student), NAMED(tukey),
     };
     return table;
 }

@@ -332,3 +332,39 @@ LOOP double NAMED(minimum)(int n, const double *x)
     VECTORS(least = MIN(LOAD(whole ? x + i : x + n - LANES), least))
     return NAMED(lane_min)(least);
 }
+
+LOOP Pair NAMED(huber_column)(int n, const double *z, const double *r, const double *u)
+{
+    VECTOR product = SPREAD(0), curvature = product;
+    int i = 0;
+    VECTORS(product = FMA(GET(z), GET(u), product);
+            curvature = FMA(IF_EQUAL(GET(u), GET(r), GET(z)), GET(z), curvature))
+    return (Pair){NAMED(lane_sum)(product), NAMED(lane_sum)(curvature)};
+}
+
+LOOP Pair NAMED(huber_move)(int n, double t, const double *z, const double *r, const double *u,
+                            const double *lo, const double *hi, double *next_r, double *next_u)
+{
+    VECTOR product = SPREAD(0), excess = product;
+    int i = 0;
+    VECTORS(VECTOR moved = GET(r) - t * GET(z), x = MIN(MAX(moved, GET(lo)), GET(hi));
+            VECTOR change = x - GET(u);
+            product += change * GET(z), excess += change * (moved - x + 0.5 * change);
+            PUT(next_r, moved), PUT(next_u, x))
+    return (Pair){NAMED(lane_sum)(product), NAMED(lane_sum)(excess)};
+}
+
+LOOP Pair NAMED(weighted_column)(int n, const double *z, const double *v, const double *u)
+{
+    VECTOR product = SPREAD(0), curvature = product;
+    int i = 0;
+    VECTORS(product += GET(z) * GET(u), curvature += GET(v) * GET(z) * GET(z))
+    return (Pair){NAMED(lane_sum)(product), NAMED(lane_sum)(curvature)};
+}
+
+LOOP void NAMED(weighted_move)(int n, double t, const double *z, const double *v, double *r,
+                               double *u)
+{
+    int i = 0;
+    VECTORS(VECTOR step = t * GET(z); PUT(r, GET(r) - step), PUT(u, GET(u) - GET(v) * step))
+}

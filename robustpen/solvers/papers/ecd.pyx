@@ -7,10 +7,10 @@ The paper sorts all 2n kinks. We bracket the root first and sort those inside: t
 
 from libc.math cimport INFINITY, copysign, fabs, sqrt
 
-from robustpen.solvers.linalg.kernels cimport heap_pop, heapify, ints, scratch, vec
+from robustpen.solvers.linalg.kernels cimport Pair, heap_pop, heapify, ints, scratch, vec
 from robustpen.solvers.core.objective cimport Objective
 from robustpen.solvers.papers.huber_iterative cimport HuberIterative
-from robustpen.solvers.papers.steps cimport LEAST_CURVATURE, Pair, loops
+from robustpen.solvers.papers.steps cimport LEAST_CURVATURE
 
 import numpy as np
 
@@ -71,7 +71,7 @@ cdef class ExactCoordinates(HuberIterative):
         cdef double t, b = self.coef[j], level = self.alpha * self.penalty.l1[j]
         if b == 0 and self.precheck and fabs(vec.dot(self.n, z, self.u)) <= level:
             return 0
-        cdef Pair sums = loops.huber_column(self.n, z, self.r, self.u)
+        cdef Pair sums = vec.huber_column(self.n, z, self.r, self.u)
         cdef double ridge = self.alpha * self.penalty.l2[j]
         cdef double pull = sums.first - ridge * b - (copysign(level, b) if b else 0)
         cdef Ray ray = Ray(z, copysign(1, pull), fabs(pull) - (0 if b else level),

@@ -1,5 +1,5 @@
+from robustpen.solvers.linalg.kernels cimport Pair
 from robustpen.solvers.papers.iterative cimport Iterative
-from robustpen.solvers.papers.steps cimport Pair
 
 
 cdef class HuberIterative(Iterative):

@@ -4,7 +4,6 @@ from libc.math cimport copysign, fabs
 
 from robustpen.solvers.linalg.kernels cimport vec
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.papers.steps cimport loops
 
 
 cdef class HuberIterative(Iterative):
@@ -23,8 +22,8 @@ cdef class HuberIterative(Iterative):
         return self.tol * (loss + self.penalty_value())
 
     cdef Pair trial(self, double t, const double* z) noexcept nogil:
-        return loops.huber_move(self.n, t, z, self.r, self.u, self.lo, self.hi, self.next_r,
-                                self.next_u)
+        return vec.huber_move(self.n, t, z, self.r, self.u, self.lo, self.hi, self.next_r,
+                              self.next_u)
 
     cdef double joint_trial(self, const int* which, int m) noexcept nogil:
         self.combine(which, m)

@@ -9,9 +9,9 @@ from libc.math cimport isfinite
 from libc.string cimport memcpy, memset
 
 from robustpen.solvers.linalg.abstract cimport not_implemented
-from robustpen.solvers.linalg.kernels cimport clamp, doubles, ints, round_up, scratch, vec
+from robustpen.solvers.linalg.kernels cimport Pair, clamp, doubles, ints, round_up, scratch, vec
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.papers.steps cimport Pair, loops, soft_threshold
+from robustpen.solvers.papers.steps cimport soft_threshold
 
 cdef enum:
     MOST_SWEEPS = 100  # for one inner lasso
@@ -153,7 +153,7 @@ cdef class Iterative(Solver):
                 if b == 0 and soft_threshold(sums.first, level) == 0:
                     continue
             if v != NULL:
-                sums = loops.weighted_column(self.n, z, v, self.u)
+                sums = vec.weighted_column(self.n, z, v, self.u)
             curvature = sums.second + self.alpha * self.penalty.l2[j]
             if curvature > NO_CURVATURE:
                 new = soft_threshold(sums.first + sums.second * b, level) / curvature
@@ -162,7 +162,7 @@ cdef class Iterative(Solver):
             if v == NULL:
                 vec.axpy(self.n, b - new, z, self.u)
             else:
-                loops.weighted_move(self.n, new - b, z, v, self.r, self.u)
+                vec.weighted_move(self.n, new - b, z, v, self.r, self.u)
             self.coef[j] = new
             progress += curvature * (new - b) * (new - b)
         return progress

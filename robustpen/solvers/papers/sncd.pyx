@@ -8,9 +8,9 @@ not matter. And a step that does not lower the objective is shortened.
 
 from libc.math cimport copysign, fabs
 
-from robustpen.solvers.linalg.kernels cimport doubles, vec
+from robustpen.solvers.linalg.kernels cimport Pair, doubles, vec
 from robustpen.solvers.core.objective cimport Objective
-from robustpen.solvers.papers.steps cimport LEAST_CURVATURE, Pair, loops, soft_threshold
+from robustpen.solvers.papers.steps cimport LEAST_CURVATURE, soft_threshold
 
 # A step must keep this share of its first-order gain, or its curvature grows by CURVATURE_GROWTH.
 cdef double LEAST_GAIN = 0.1
@@ -41,7 +41,7 @@ cdef class SemismoothCoordinates(HuberIterative):
         return progress
 
     cdef double update(self, int j, const double* z) noexcept nogil:
-        cdef Pair sums = loops.huber_column(self.n, z, self.r, self.u)
+        cdef Pair sums = vec.huber_column(self.n, z, self.r, self.u)
         cdef double b = self.coef[j], level = self.alpha * self.penalty.l1[j]
         cdef double d, gain, ridge = self.alpha * self.penalty.l2[j]
         cdef double sign = copysign(1, b if b else self.subgradient[j])

@@ -1,11 +1,10 @@
-"""Small steps that several algorithms take: the fused loops, and the largest eigenvalue."""
+"""Small steps that several algorithms take: the soft threshold, and the largest eigenvalue."""
 
 from libc.math cimport sin, sqrt
 from libc.string cimport memset
 
 from robustpen.solvers.linalg.kernels cimport doubles, scratch, vec
 
-loops = choose_loops(vec.name)
 LEAST_CURVATURE = 1e-6
 # Enough of a new direction to keep the last answer from being orthogonal to the next.
 cdef double NUDGE = 0.03
