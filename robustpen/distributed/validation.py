@@ -17,14 +17,12 @@ from robustpen.distributed.solvers.scoring import scores_of
 from robustpen.losses import Loss
 from robustpen.parallel.runner import Runner
 from robustpen.scale import weighted_median
-from robustpen.selection.alpha_search import LONG_STRIDE, Segment, Stride
+from robustpen.selection.alpha_search import Segment
 from robustpen.selection.cross_validation import CrossValidator
-from robustpen.selection.estimator import Estimator
 from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.scores import Scores
-from robustpen.selection.tall.shared_passes import shares_passes
 from robustpen.solvers import SizeLimit
 
 # A search that has gone past its planned end often goes on, so this many segments are solved.
@@ -61,10 +59,6 @@ class BlockValidator(CrossValidator):
         validator = validator or BlockValidator(folds, self._runner)
         validator.unconverged = self.unconverged
         return validator
-
-    def _stride(self, estimator: Estimator) -> Stride | None:
-        shared = shares_passes(estimator.loss, self.sample.problem.row_entries)
-        return LONG_STRIDE if shared else super()._stride(estimator)
 
     def _advance(
         self, paths: list[FoldPath], alphas: np.ndarray, segment: Segment, stage: str, share: float

@@ -16,8 +16,6 @@ from robustpen.parallel.runner import Runner
 from robustpen.selection.alpha_search import (
     COARSE_FLAT,
     FLAT,
-    LONG_STRIDE,
-    SHORT_STRIDE,
     AlphaSearch,
     Progress,
     Segment,
@@ -30,7 +28,7 @@ from robustpen.selection.fold_path import FoldPath
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Score, path_scores, score_name
-from robustpen.selection.tall.shared_passes import TallFolds, fits_in_lockstep, shares_passes
+from robustpen.selection.tall.shared_passes import TallFolds, fits_in_lockstep, stride_for
 from robustpen.solvers import SizeLimit
 from robustpen.solvers.lockstep.paths import Stalled
 from robustpen.solvers.solutions import HuberFallback, Solutions, predictions
@@ -130,19 +128,19 @@ class CrossValidator:
         paths = [FoldPath(k, each, *shared) for k, each in enumerate(estimators)]
         if whole:
             paths.append(FoldPath(None, estimator, *shared))
+        stride = stride_for(estimator.loss, problem.row_entries)
         if fits_in_lockstep(estimator, grid) and self._tall and self._tall.suits(estimator.loss):
             with suppress(Stalled):
                 search = self._tall.search(estimator, grid)
                 walk = self._tall.walker(self._runner, stage, _share(paths))
-                found = self._searched(paths, search, walk, LONG_STRIDE)
+                found = self._searched(paths, search, walk, stride)
                 if estimator.loss.convex or self._tall.has_room_above(found.curve, found.by_fold):
                     return found
         walk = partial(self._walk, max_features=grid.max_features, stage=stage)
-        usual = estimator.holds_rows_out and grid.max_features is None
-        stride = self._stride(estimator) if usual else None
-        found = self._searched(
-            paths, estimator.search(problem, grid), walk, stride, grid.max_features
-        )
+        # A redescending path would only fill in the gaps.
+        usual = estimator.holds_rows_out and grid.max_features is None and estimator.loss.convex
+        search = estimator.search(problem, grid)
+        found = self._searched(paths, search, walk, stride if usual else None, grid.max_features)
         self.folds.forget()
         best = found.curve.position("min")
         if found.whole is not None and estimator.dropped_too_soon(problem, found.whole, best):
@@ -152,12 +150,6 @@ class CrossValidator:
             )
         self.unconverged += count_unconverged(stage, found.by_fold)
         return found
-
-    def _stride(self, estimator: Estimator) -> Stride | None:
-        """Return that of a long table's folds; a redescending path would only fill in the gaps."""
-        loss = estimator.loss
-        screens = loss.smooth and not shares_passes(loss, self.sample.problem.row_entries)
-        return None if not loss.convex else SHORT_STRIDE if screens else LONG_STRIDE
 
     @cached_property
     def _tall(self) -> TallFolds | None:

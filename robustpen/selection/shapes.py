@@ -16,13 +16,13 @@ from robustpen.caching import cached_property
 from robustpen.losses import Huber, Loss
 from robustpen.penalties import Penalty
 from robustpen.scale import TRIM_SCALES, mostly_tied, residual_scale, weighted_median
-from robustpen.selection.alpha_search import ROUGH
+from robustpen.selection.alpha_search import LONG_STRIDE, ROUGH
 from robustpen.selection.cross_validation import CrossValidator
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.sample import Sample
 from robustpen.selection.scores import first_minimum
-from robustpen.selection.tall.shared_passes import shares_passes
+from robustpen.selection.tall.shared_passes import stride_for
 from robustpen.solvers import Settings
 
 #: The pilot's threshold, in robust scales of ``y``: a tenth of a normal interquartile range.
@@ -212,7 +212,8 @@ class ShapeTuner:
     def _try(self, loss: Loss, up_to_size: int | None = None) -> ShapeTrial:
         estimator = Estimator(loss, self._penalty, Settings())
         count = (_CONVEX_ALPHAS if loss.convex else _REDESCENDING_ALPHAS)[self._wide]
-        if self._is_part and shares_passes(loss, self._validator.sample.problem.row_entries):
+        entries = self._validator.sample.problem.row_entries
+        if self._is_part and stride_for(loss, entries) is LONG_STRIDE:
             count = _LONG_ALPHAS
         grid = GridOptions(n_alphas=count, rule=ROUGH, up_to_size=up_to_size)
         found = self._validator.validate(estimator, grid, "tuning")

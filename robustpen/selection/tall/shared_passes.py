@@ -10,7 +10,7 @@ import numpy as np
 
 from robustpen.losses import Loss, Squared
 from robustpen.parallel.runner import Runner
-from robustpen.selection.alpha_search import AlphaSearch, Segment
+from robustpen.selection.alpha_search import LONG_STRIDE, SHORT_STRIDE, AlphaSearch, Segment, Stride
 from robustpen.selection.curve import CVCurve
 from robustpen.selection.estimator import Estimator
 from robustpen.selection.fold_path import FoldPath
@@ -30,10 +30,8 @@ _FEWEST_ROWS = 4000
 #: take about as much memory as X.
 _ROWS_PER_COLUMN = 3
 _MOST_COLUMNS = 1000
-#: Each pass reads every column, which for a robust loss costs more than screening them once a row
-#: has this many entries. Screening saves less for a redescending loss than for a convex one.
-_MOST_ENTRIES = 600
-_MOST_CONVEX_ENTRIES = 150
+#: Once a row has this many entries, a model far beyond the best costs more than all the others.
+_MANY_ENTRIES = 150
 #: A redescending path begins where the penalty pulls a slope by this share of the loss's width.
 #: Further up, shrinkage pushes good rows out of reach, and the best fit may be in another basin.
 _SAFE_SHRINKAGE = 0.03
@@ -44,11 +42,10 @@ _SAFE_PRICE = 0.2
 _FARTHEST = 1e6
 
 
-def shares_passes(loss: Loss, entries: float) -> bool:
-    """Return whether that pays for a smooth loss, on rows of this many entries."""
-    if loss == Squared():
-        return entries <= _MOST_COLUMNS
-    return entries <= (_MOST_CONVEX_ENTRIES if loss.convex else _MOST_ENTRIES)
+def stride_for(loss: Loss, entries: float) -> Stride:
+    """Return how to search the smooth curve of a table whose rows have this many entries."""
+    most = _MOST_COLUMNS if loss == Squared() else _MANY_ENTRIES
+    return SHORT_STRIDE if loss.smooth and entries > most else LONG_STRIDE
 
 
 def fits_in_lockstep(estimator: Estimator, grid: GridOptions) -> bool:
@@ -96,9 +93,8 @@ class TallFolds:
         return cls(folds, [*found, whole], folds.labels) if len(found) == len(splits) else None
 
     def suits(self, loss: Loss) -> bool:
-        """Return whether this route is the faster one for the loss, on these folds."""
-        scorable = self.is_partition or loss != Squared()
-        return scorable and shares_passes(loss, self.whole.row_entries)
+        """Return whether it can score these folds: least squares scores every left-out row."""
+        return self.is_partition or loss != Squared()
 
     def search(self, estimator: Estimator, grid: GridOptions) -> AlphaSearch:
         """Return the search; for a redescending loss, from where its basin is certain."""

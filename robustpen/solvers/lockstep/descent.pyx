@@ -16,15 +16,21 @@ cdef double SHORTER = 0.9
 cdef double VISIBLE = 1e-11
 # Under this share of the objective, the slopes are rounding too.
 cdef double ROUNDING = 1e-14
-# A column that rests on few rows may have no curvature at all. So it is damped, at the start of an
-# alpha, by this share of what its most extreme row could give.
-cdef double FIRST_DAMPING = 0.02
+# A column that rests on few rows may have no curvature at all. So it is damped, at first, by this
+# share of what its most extreme row could give.
+cdef double FIRST_DAMPING = 0.01
 # The damping falls by the first factor after a step that gains what the model foretold, to within
-# AS_FORETOLD, and grows by the second after one that falls short.
+# AS_FORETOLD, and grows by the second after one that falls short. A new alpha undoes one fall.
 cdef double LESS_DAMPING = 0.02
 cdef double MORE_DAMPING = 10.0
 cdef double AS_FORETOLD = 0.5
 cdef double LEAST_DAMPING = 1e-10
+# Steps are also kept to about the residuals' size. Where the fit is on its way to being nearly
+# exact, that is too timid. So while steps end on over the first share of their slope, the limit
+# grows, by at most the second factor. A step that falls short takes back the third.
+cdef double STILL_STEEP = 0.5
+cdef double BOLDER = 4.0
+cdef double LESS_BOLD = 2.0
 
 
 cdef class Descent(QuadraticLasso):
@@ -41,7 +47,7 @@ cdef class Descent(QuadraticLasso):
     cdef public double length
     cdef double[::1] at, next, known, move
     cdef const double[::1] reach
-    cdef double steepness, share, n_rows
+    cdef double steepness, share, boldness, n_rows
     # Of the point; and along the step: the penalty's rise, and the model's two derivatives.
     cdef double price, rise, slope, curvature
 
@@ -50,11 +56,11 @@ cdef class Descent(QuadraticLasso):
         self.point, self.trial, self.correlations = np.zeros((3, self.p))
         self.at, self.next, self.known = self.point, self.trial, self.correlations
         self.move, self.reach, self.n_rows = scratch(self.p), reach, n_rows
-        self.steepness, self.share = loss._steepness, FIRST_DAMPING
+        self.steepness, self.share, self.boldness = loss._steepness, FIRST_DAMPING, 1
 
     def begin(self):
         """Prepare for another alpha."""
-        self.share = FIRST_DAMPING
+        self.share, self.boldness = min(self.share / LESS_DAMPING, FIRST_DAMPING), 1
 
     def stand(self, const double[::1] found, const double[:, ::1] matrix):
         """Move to the trial, given its row from the pass and its matrix."""
@@ -88,7 +94,7 @@ cdef class Descent(QuadraticLasso):
         with nogil:
             self.expand(&self.at[0], &self.known[0])
             self.damp(alpha, &self.reach[0], self.share * self.steepness / self.n_rows, score,
-                      2 * self.sums.clipped_loss / score)
+                      self.boldness * 2 * self.sums.clipped_loss / score)
             self.minimise(alpha, unit)
             for j in range(self.p):
                 self.next[j], self.move[j] = self.coef[j], self.coef[j] - self.at[j]
@@ -109,8 +115,11 @@ cdef class Descent(QuadraticLasso):
             change = t * (slope + end_slope) / 2
         if t == 1 and (lost or change <= AS_FORETOLD * modelled):
             self.share = max(self.share * LESS_DAMPING, LEAST_DAMPING)
+            if self.test is None and end_slope < STILL_STEEP * slope < 0:
+                self.boldness /= max(1 - end_slope / slope, 1 / BOLDER)
         elif t == 1:
             self.share = max(self.share * MORE_DAMPING, FIRST_DAMPING)
+            self.boldness = max(self.boldness / LESS_BOLD, 1.0)
         if lost or change <= (ARMIJO if t == 1 else ARMIJO**2) * t * slope:
             return True
         self.shorten(end_slope, change - modelled)

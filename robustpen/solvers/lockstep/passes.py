@@ -21,9 +21,11 @@ _MOST_RUNS = 8
 #: many for each entry.
 _ROW_COST = 10
 _MATRIX_COST = 50
-#: The matrices cover all columns once they would leave out less than this share, or this many.
+#: The matrices cover all columns once they would leave out less than this share; and from the start
+#: unless a dense table has over this many columns and entries.
 _LEFT_OUT = 0.5
 _FEW_COLUMNS = 32
+_FEW_ENTRIES = 1_000_000
 
 
 class FoldRows(NamedTuple):
@@ -51,7 +53,8 @@ class Passes:
         )
         self._shift = self._runs[0].shift
         # A sparse row costs little however many columns are covered.
-        self._screens = isinstance(columns, DenseColumns) and columns.p > _FEW_COLUMNS
+        large = columns.p > max(_FEW_COLUMNS, _FEW_ENTRIES / columns.n)
+        self._screens = large and isinstance(columns, DenseColumns)
 
     def cover(self, working: np.ndarray) -> np.ndarray:
         """Begin new matrices of these columns, and perhaps of the others after them; list them."""
@@ -71,12 +74,13 @@ class Passes:
         fits: list[int],
         points: Sequence[np.ndarray] | np.ndarray,
         wanted: np.ndarray,
+        finely: bool = False,
     ) -> np.ndarray:
         """Return a row for each of the ascending ``fits``, as ``RowPass.measure`` does."""
         raise_if_cancelled()
         order, stored = np.array(fits[::-1], np.intc), np.array(points[::-1])
         stored[:, 0] -= stored @ self._shift
-        found, *rest = self._map(lambda run: run.measure(order, stored, wanted), self._runs)
+        found, *rest = self._map(lambda run: run.measure(order, stored, wanted, finely), self._runs)
         found = sum(rest, found)
         found[:, :-6] -= found[:, :1] * self._shift
         if fits[-1] == self.whole:

@@ -23,14 +23,18 @@ from robustpen.solvers.solutions import Solutions, SparseRows
 #: objective is then right to ten digits. The whole sample's fit must pass the certificate.
 _SOLVED = 1e-5
 #: That is enough where only the size of the residuals is wanted.
-_ROUGHLY = 1e-3
+_ROUGHLY = 3e-3
 #: Beside a step this long, the folds' differences are nothing.
-_FAR = 0.3
-#: For each alpha.
-_MOST_PASSES = 40
+_FAR = 0.5
+#: For each alpha; fitting the folds one by one costs several times as many. A rough fit takes what
+#: it has after the second number, since by then only a rare level or a tie is still moving.
+_MOST_PASSES = 100
+_ROUGH_PASSES = 5
+#: Fits that need more than this get their curvature more exactly.
+_USUAL_PASSES = 3
 #: The matrices cover a column once its gradient is within this share of its bound; and at least
 #: this many more whenever they grow, since they are then built anew.
-_NEAR_BOUND = 0.7
+_NEAR_BOUND = 0.9
 _FEWEST_NEW = 16
 #: Two fits are far apart if some column alone moves a row by this share of the loss's width.
 _APART = 0.5
@@ -106,12 +110,14 @@ class Lockstep:
         for k, found in self._measure(self._every[first:], self._working):
             self._fits[k].stand(found, self._passes.curvature.of(k))
 
-    def _measure(self, fits: list[int], wanted: np.ndarray) -> Iterable[tuple[int, np.ndarray]]:
+    def _measure(
+        self, fits: list[int], wanted: np.ndarray, finely: bool = False
+    ) -> Iterable[tuple[int, np.ndarray]]:
         trials = [self._fits[k].trial for k in fits]
-        return zip(fits, self._passes.measure(fits, trials, wanted), strict=True)
+        return zip(fits, self._passes.measure(fits, trials, wanted, finely), strict=True)
 
-    def _try(self, moving: list[int]) -> None:
-        for k, found in self._measure(moving, self._working):
+    def _try(self, moving: list[int], finely: bool = False) -> None:
+        for k, found in self._measure(moving, self._working, finely):
             if self._fits[k].accepts(found):
                 self._fits[k].stand(found, self._passes.curvature.of(k))
 
@@ -158,7 +164,7 @@ class Lockstep:
             fit.begin()
         while not passes or self._widen(alpha, 1.0):
             if self._alone(alpha, _FAR):
-                self._move_to([fits[-1].point] * len(fits))
+                self._move_to([fits[-1].trial] * len(fits))
             passes += 1 + self._descend(alpha, certify)
             self._complete()
         figures, refused = self._judged(alpha, fits[-1]) if certify else ((math.nan,) * 3, False)
@@ -178,9 +184,11 @@ class Lockstep:
                 if not far:
                     fits[k].length = 0.0
                     moving.remove(k)
-            if not moving:
+            if not moving or (passes == _ROUGH_PASSES and not certify):
+                for fit in fits:
+                    fit.length = 0.0
                 return passes
-            self._try(moving)
+            self._try(moving, finely=passes >= _USUAL_PASSES)
         raise Stalled
 
     def confirm(self, alpha: float, step: Step) -> None:
@@ -218,18 +226,22 @@ class GuidedLockstep(Lockstep):
         super().__init__(nets, rows, [nets[-1].null.coef] * len(nets))
         alone = rows._replace(fold=np.zeros_like(rows.fold), count=0)
         self._guide = Lockstep([guide], alone, [guide.null.coef])
+        #: The start from which the fits last descended. An offer near it leads to their basin.
+        self._followed = nets[-1].null.coef
 
     def step(self, alpha: float, certify: bool) -> Step:
         whole, loss = self._fits[-1], self.nets[-1].loss
         [offer] = self._guide.step(alpha / loss._steepness, certify=False).points
-        if (np.abs(offer - whole.point) * self._reach).max() > _APART * loss.width:
+        apart = np.abs(offer - [whole.point, self._followed]) * self._reach > _APART * loss.width
+        if apart.any(axis=1).all():
             self._widen(alpha, _NEAR_BOUND)
             self._alone(alpha, _NEAR)
             own, value = whole.point.copy(), whole.value(alpha)
             self._move_to([offer])
             self._alone(alpha, _NEAR)
-            lower = own if value < (1 - _NEAR) * whole.value(alpha) else whole.point
-            self._move_to([lower] * len(self.nets))
+            wins = value >= (1 - _NEAR) * whole.value(alpha)
+            self._followed = offer if wins else own
+            self._move_to([whole.trial if wins else own] * len(self.nets))
         found = super().step(alpha, certify)
         # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
         if whole.value(alpha) > (1 + _SOLVED) * self._certificate.null_loss:

@@ -20,8 +20,10 @@ from robustpen.solvers.lockstep.row_blocks import row_blocks
 
 # A row's curvature is left as it is until it has changed by this share of an inlier's.
 cdef double STALE = 0.05
-# Under this share of that, a row has none.
-cdef double REJECTED = 1e-4
+# The same for a fit that converges slowly, as when it rests on a row far out in X.
+cdef double FINELY_STALE = 0.003
+# Under this share, a row has none.
+cdef double REJECTED = 5e-6
 
 
 cdef class RowPass:
@@ -35,6 +37,7 @@ cdef class RowPass:
     cdef int first, last, n_folds
     # An inlier's curvature; and the number of thresholds at which Huber's residuals are clipped.
     cdef double unit, far
+    cdef bint finely
     # From `first` on: the curvature in the matrices.
     cdef double[::1] h
     # The rows of each block, sorted by fold and then by whether they are scored.
@@ -90,15 +93,18 @@ cdef class RowPass:
         self.blocks.cover(working, matrices)
         self.h[:] = 0
 
-    def measure(self, const int[::1] fits, const double[:, ::1] points, const int[::1] wanted):
+    def measure(self, const int[::1] fits, const double[:, ::1] points, const int[::1] wanted,
+                bint finely):
         """Return for each of ``fits`` its ``wanted`` products, ``RowSums`` and held-out loss.
 
-        If the first of them is the whole sample's, the matrices follow it.
+        If the first of them is the whole sample's, the matrices follow it. With a smooth loss most
+        rows differ a little between the fits, so a fold gets its own curvature only if ``finely``.
         """
-        cdef int a, height, done = 0, count = fits.shape[0], p = self.objective.p
+        cdef int a, height, changes, done = 0, count = fits.shape[0], p = self.objective.p
         cdef int m = self.blocks.working.shape[0]
         found = np.zeros((count, p + 6))
         cdef double[:, ::1] out = found
+        self.finely = finely
         with nogil:
             for a in range(count):
                 memset(&self.blocks.matrices[self.n_folds + 1 + fits[a], 0, 0], 0,
@@ -113,7 +119,8 @@ cdef class RowPass:
                 for a in range(count):
                     if fits[a] < self.n_folds:
                         out[a, p + 5] += self.hold_out(fits[a], done, &self.r[STRIDE * a])
-                    self.follow(fits[a], done, self.score(done, height, a, <RowSums*>&out[a, p]))
+                    changes = self.score(fits[a], done, height, a, <RowSums*>&out[a, p])
+                    self.follow(fits[a], done, changes)
                 self.blocks.add_products(self.first + done, height, &self.u[0])
                 self.objective.tick(<double>height * (p * count + m * m))
                 done += height
@@ -139,7 +146,7 @@ cdef class RowPass:
                         NULL)
         return parts[0] - parts[2] / 2
 
-    cdef int score(self, int done, int height, int a, RowSums* sums) noexcept nogil:
+    cdef int score(self, int fit, int done, int height, int a, RowSums* sums) noexcept nogil:
         """Also list the rows whose curvature is not that in the matrices."""
         cdef const double* hi = &self.objective.hi[self.first + done]
         cdef const double* h = &self.h[done]
@@ -147,7 +154,8 @@ cdef class RowPass:
         cdef double* u = &self.u[STRIDE * a]
         cdef double* curvature = &self.curvature[0]
         cdef double[3] parts = [0, 0, 0]
-        cdef double stale = STALE * self.unit, rejected = REJECTED * stale
+        cdef double stale = (FINELY_STALE if self.finely else STALE) * self.unit
+        cdef double rejected = REJECTED * self.unit
         cdef int b, count = 0
         if self.smooth is None:
             count = vec.huber_terms(height, r, hi, self.far, h, u, curvature, parts, self.changed)
@@ -160,7 +168,7 @@ cdef class RowPass:
         sums.loss += self.smooth.evaluate(height, r, hi, u, &self.unwanted[0], curvature)
         sums.clipped_loss = sums.loss
         sums.square += vec.dot(height, u, u)
-        for b in range(height):
+        for b in range(height if self.finely or fit == self.n_folds else 0):
             self.changed[count] = b
             # A rejected row may lie so far out in X that any curvature of its own would matter.
             count += (fabs(curvature[b] - h[b]) > stale) | (
