@@ -41,6 +41,8 @@ _FAR_ROWS = 10
 DIVERGED = 1.15
 #: Its scale is then widened by this factor at a time.
 WIDENING = 2.5
+#: This many times are usually enough; beyond them the number is found by bisection.
+_USUAL_WIDENINGS = 2
 # Tuning needs only a rough minimum, so its grid has steps of about a quarter: these many alphas for
 # tall and for wide data. A redescending path would fill in steps of over a fifth.
 _CONVEX_ALPHAS = (25, 14)
@@ -186,13 +188,15 @@ class ShapeTuner:
 
     def _widened(self, loss: Loss, excess: float) -> float:
         """Return the least scale at which ``loss`` does about as well as the pilot, or the best."""
-        scale = best = self.scale
         # At this scale every row that the pilot fits is an inlier of the null fit.
         enough = max(self._unit, self._pilot.reach)
-        while scale < enough and excess > DIVERGED:
-            scale *= WIDENING
-            if (own := self._excess(self._try(loss.at_scale(scale)))) < excess:
-                best, excess = scale, own
+        low, high = 0, math.ceil(math.log(enough / self.scale, WIDENING)) + 1
+        tried = {0: excess}
+        while high - low > 1:
+            power = low + 1 if low < _USUAL_WIDENINGS else (low + high) // 2
+            tried[power] = self._excess(self._try(loss.at_scale(self.scale * WIDENING**power)))
+            low, high = (power, high) if tried[power] > DIVERGED else (low, power)
+        best = self.scale * WIDENING ** (high if high in tried else min(tried, key=tried.__getitem__))
         # Just at the edge, the whole sample's path may diverge where the folds' did not.
         return _MARGIN * best if best > self.scale else best
 

@@ -156,6 +156,11 @@ class Lockstep:
         whole.length = 0.0
         return passes > 0
 
+    def _lead(self, alpha: float) -> None:
+        """While the steps are long, let the whole sample take them for all."""
+        if self._alone(alpha, _FAR):
+            self._move_to([self._fits[-1].trial] * len(self._fits))
+
     def step(self, alpha: float, certify: bool) -> Step:
         """Take every fit to ``alpha``. Without ``certify``, only as closely as tuning needs."""
         fits, passes = self._fits, 0
@@ -163,8 +168,7 @@ class Lockstep:
         for fit in fits:
             fit.begin()
         while not passes or self._widen(alpha, 1.0):
-            if self._alone(alpha, _FAR):
-                self._move_to([fits[-1].trial] * len(fits))
+            self._lead(alpha)
             passes += 1 + self._descend(alpha, certify)
             self._complete()
         figures, refused = self._judged(alpha, fits[-1]) if certify else ((math.nan,) * 3, False)
@@ -226,22 +230,32 @@ class GuidedLockstep(Lockstep):
         super().__init__(nets, rows, [nets[-1].null.coef] * len(nets))
         alone = rows._replace(fold=np.zeros_like(rows.fold), count=0)
         self._guide = Lockstep([guide], alone, [guide.null.coef])
-        #: The start from which the fits last descended. An offer near it leads to their basin.
-        self._followed = nets[-1].null.coef
+        #: How far Huber's fit lay from the basin to which it last led.
+        self._usual_gap = np.zeros(len(self._reach))
+
+    def _is_far(self, gap: np.ndarray) -> bool:
+        return bool((np.abs(gap) * self._reach).max() > _APART * self.nets[-1].loss.width)
+
+    def _try_offer(self, alpha: float, offer: np.ndarray) -> None:
+        whole = self._fits[-1]
+        self._alone(alpha, _NEAR)
+        own, value = whole.trial.copy(), whole.value(alpha)
+        self._move_to([offer])
+        self._alone(alpha, _NEAR)
+        wins = value >= (1 - _NEAR) * whole.value(alpha)
+        self._usual_gap = wins * (offer - whole.trial)
+        if not wins:
+            self._move_to([own])
+        elif self._is_far(whole.trial - own):
+            self._move_to([whole.trial] * len(self.nets))
 
     def step(self, alpha: float, certify: bool) -> Step:
-        whole, loss = self._fits[-1], self.nets[-1].loss
-        [offer] = self._guide.step(alpha / loss._steepness, certify=False).points
-        apart = np.abs(offer - [whole.point, self._followed]) * self._reach > _APART * loss.width
-        if apart.any(axis=1).all():
-            self._widen(alpha, _NEAR_BOUND)
-            self._alone(alpha, _NEAR)
-            own, value = whole.point.copy(), whole.value(alpha)
-            self._move_to([offer])
-            self._alone(alpha, _NEAR)
-            wins = value >= (1 - _NEAR) * whole.value(alpha)
-            self._followed = offer if wins else own
-            self._move_to([whole.trial if wins else own] * len(self.nets))
+        whole = self._fits[-1]
+        [offer] = self._guide.step(alpha / self.nets[-1].loss._steepness, certify=False).points
+        self._widen(alpha, _NEAR_BOUND)
+        self._lead(alpha)
+        if self._is_far(gap := offer - whole.trial) and self._is_far(gap - self._usual_gap):
+            self._try_offer(alpha, offer)
         found = super().step(alpha, certify)
         # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
         if whole.value(alpha) > (1 + _SOLVED) * self._certificate.null_loss:

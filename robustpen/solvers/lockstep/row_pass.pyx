@@ -21,7 +21,7 @@ from robustpen.solvers.lockstep.row_blocks import row_blocks
 # A row's curvature is left as it is until it has changed by this share of an inlier's.
 cdef double STALE = 0.05
 # The same for a fit that converges slowly, as when it rests on a row far out in X.
-cdef double FINELY_STALE = 0.003
+cdef double FINELY_STALE = 0.01
 # Under this share, a row has none.
 cdef double REJECTED = 5e-6
 
