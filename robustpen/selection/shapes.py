@@ -196,7 +196,9 @@ class ShapeTuner:
             power = low + 1 if low < _USUAL_WIDENINGS else (low + high) // 2
             tried[power] = self._excess(self._try(loss.at_scale(self.scale * WIDENING**power)))
             low, high = (power, high) if tried[power] > DIVERGED else (low, power)
-        best = self.scale * WIDENING ** (high if high in tried else min(tried, key=tried.__getitem__))
+        best = self.scale * WIDENING ** (
+            high if high in tried else min(tried, key=tried.__getitem__)
+        )
         # Just at the edge, the whole sample's path may diverge where the folds' did not.
         return _MARGIN * best if best > self.scale else best
 

@@ -115,7 +115,7 @@ cdef class Descent(QuadraticLasso):
             change = t * (slope + end_slope) / 2
         if t == 1 and (lost or change <= AS_FORETOLD * modelled):
             self.share = max(self.share * LESS_DAMPING, LEAST_DAMPING)
-            if self.test is None and end_slope < STILL_STEEP * slope < 0:
+            if end_slope < STILL_STEEP * slope < 0:
                 self.boldness /= max(1 - end_slope / slope, 1 / BOLDER)
         elif t == 1:
             self.share = max(self.share * MORE_DAMPING, FIRST_DAMPING)

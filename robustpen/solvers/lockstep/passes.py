@@ -74,13 +74,12 @@ class Passes:
         fits: list[int],
         points: Sequence[np.ndarray] | np.ndarray,
         wanted: np.ndarray,
-        finely: bool = False,
     ) -> np.ndarray:
         """Return a row for each of the ascending ``fits``, as ``RowPass.measure`` does."""
         raise_if_cancelled()
         order, stored = np.array(fits[::-1], np.intc), np.array(points[::-1])
         stored[:, 0] -= stored @ self._shift
-        found, *rest = self._map(lambda run: run.measure(order, stored, wanted, finely), self._runs)
+        found, *rest = self._map(lambda run: run.measure(order, stored, wanted), self._runs)
         found = sum(rest, found)
         found[:, :-6] -= found[:, :1] * self._shift
         if fits[-1] == self.whole:

@@ -30,8 +30,6 @@ _FAR = 0.5
 #: it has after the second number, since by then only a rare level or a tie is still moving.
 _MOST_PASSES = 100
 _ROUGH_PASSES = 5
-#: Fits that need more than this get their curvature more exactly.
-_USUAL_PASSES = 3
 #: The matrices cover a column once its gradient is within this share of its bound; and at least
 #: this many more whenever they grow, since they are then built anew.
 _NEAR_BOUND = 0.9
@@ -110,14 +108,12 @@ class Lockstep:
         for k, found in self._measure(self._every[first:], self._working):
             self._fits[k].stand(found, self._passes.curvature.of(k))
 
-    def _measure(
-        self, fits: list[int], wanted: np.ndarray, finely: bool = False
-    ) -> Iterable[tuple[int, np.ndarray]]:
+    def _measure(self, fits: list[int], wanted: np.ndarray) -> Iterable[tuple[int, np.ndarray]]:
         trials = [self._fits[k].trial for k in fits]
-        return zip(fits, self._passes.measure(fits, trials, wanted, finely), strict=True)
+        return zip(fits, self._passes.measure(fits, trials, wanted), strict=True)
 
-    def _try(self, moving: list[int], finely: bool = False) -> None:
-        for k, found in self._measure(moving, self._working, finely):
+    def _try(self, moving: list[int]) -> None:
+        for k, found in self._measure(moving, self._working):
             if self._fits[k].accepts(found):
                 self._fits[k].stand(found, self._passes.curvature.of(k))
 
@@ -147,14 +143,17 @@ class Lockstep:
             raise Stalled
         return size
 
-    def _alone(self, alpha: float, close: float) -> bool:
-        """Let the whole sample descend until its steps are short; return whether it moved."""
-        whole, passes = self._fits[-1], 0
-        while passes < _MOST_PASSES and (whole.length or self._propose(-1, alpha) > close):
+    def _alone(self, alpha: float, close: float) -> float:
+        """Let the whole sample descend until its steps are short; return their summed sizes."""
+        whole, moved = self._fits[-1], 0.0
+        for _ in range(_MOST_PASSES):
+            if not whole.length:
+                if (size := self._propose(-1, alpha)) <= close:
+                    break
+                moved += size
             self._try(self._every[-1:])
-            passes += 1
         whole.length = 0.0
-        return passes > 0
+        return moved
 
     def _lead(self, alpha: float) -> None:
         """While the steps are long, let the whole sample take them for all."""
@@ -192,7 +191,7 @@ class Lockstep:
                 for fit in fits:
                     fit.length = 0.0
                 return passes
-            self._try(moving, finely=passes >= _USUAL_PASSES)
+            self._try(moving)
         raise Stalled
 
     def confirm(self, alpha: float, step: Step) -> None:
@@ -238,16 +237,16 @@ class GuidedLockstep(Lockstep):
 
     def _try_offer(self, alpha: float, offer: np.ndarray) -> None:
         whole = self._fits[-1]
-        self._alone(alpha, _NEAR)
+        moved = self._alone(alpha, _NEAR)
         own, value = whole.trial.copy(), whole.value(alpha)
         self._move_to([offer])
         self._alone(alpha, _NEAR)
         wins = value >= (1 - _NEAR) * whole.value(alpha)
-        self._usual_gap = wins * (offer - whole.trial)
-        if not wins:
+        self._usual_gap, lower = wins * (offer - whole.trial), whole.trial if wins else own
+        if moved > _FAR or self._is_far(lower - own):
+            self._move_to([lower] * len(self.nets))
+        elif not wins:
             self._move_to([own])
-        elif self._is_far(whole.trial - own):
-            self._move_to([whole.trial] * len(self.nets))
 
     def step(self, alpha: float, certify: bool) -> Step:
         whole = self._fits[-1]

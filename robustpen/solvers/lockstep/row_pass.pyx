@@ -5,7 +5,7 @@ kept cheaply. Each fold's test rows have one matrix, at the whole sample's point
 by the rows whose curvature has. Each fit corrects it by the rows that differ for it.
 """
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
 from robustpen.solvers.core.objective cimport Objective
@@ -18,12 +18,10 @@ import numpy as np
 
 from robustpen.solvers.lockstep.row_blocks import row_blocks
 
-# A row's curvature is left as it is until it has changed by this share of an inlier's.
-cdef double STALE = 0.05
-# The same for a fit that converges slowly, as when it rests on a row far out in X.
-cdef double FINELY_STALE = 0.01
-# Under this share, a row has none.
-cdef double REJECTED = 5e-6
+# A row keeps its curvature under a smooth loss until its residual has moved by this share of the
+# width. A fold corrects it only beyond the second, which singles out the rows far out in X.
+cdef double STALE = 0.04
+cdef double STALE_IN_FOLD = 0.12
 
 
 cdef class RowPass:
@@ -35,11 +33,10 @@ cdef class RowPass:
     cdef readonly object shift
     cdef const unsigned char[::1] folds
     cdef int first, last, n_folds
-    # An inlier's curvature; and the number of thresholds at which Huber's residuals are clipped.
-    cdef double unit, far
-    cdef bint finely
-    # From `first` on: the curvature in the matrices.
-    cdef double[::1] h
+    # The number of thresholds at which Huber's residuals are clipped.
+    cdef double far
+    # From `first` on: the curvature in the matrices, and the residual at which it was found.
+    cdef double[::1] h, anchor
     # The rows of each block, sorted by fold and then by whether they are scored.
     cdef unsigned short[::1] order
     cdef unsigned short[:, ::1] ends
@@ -54,11 +51,11 @@ cdef class RowPass:
                                    objective.penalty, objective.y_scale)
         self.folds, self.n_folds = folds, n_folds
         self.smooth = objective.loss if isinstance(objective.loss, SmoothRows) else None
-        self.unit = 1 if self.smooth is None else self.smooth.steepness
         self.far = max(objective.clip_distance(0) / objective.hi[0], 1.0)
         self.blocks = row_blocks(objective.columns, n_folds + 1, first, last)
         self.first, self.last, self.shift = first, last, self.blocks.shift
         self.h, self.order = scratch(n), np.empty(n, np.ushort)
+        self.anchor = scratch(0 if self.smooth is None else n)
         self.ends = np.zeros((n // HEIGHT + 1, 2 * n_folds + 4), np.ushort)
         # Each point's scores replace the last one's residuals, so that all stay in the first cache.
         self.u = doubles(STRIDE + size)
@@ -92,19 +89,17 @@ cdef class RowPass:
         """
         self.blocks.cover(working, matrices)
         self.h[:] = 0
+        self.anchor[:] = INFINITY
 
-    def measure(self, const int[::1] fits, const double[:, ::1] points, const int[::1] wanted,
-                bint finely):
+    def measure(self, const int[::1] fits, const double[:, ::1] points, const int[::1] wanted):
         """Return for each of ``fits`` its ``wanted`` products, ``RowSums`` and held-out loss.
 
-        If the first of them is the whole sample's, the matrices follow it. With a smooth loss most
-        rows differ a little between the fits, so a fold gets its own curvature only if ``finely``.
+        If the first of them is the whole sample's, the matrices follow it.
         """
         cdef int a, height, changes, done = 0, count = fits.shape[0], p = self.objective.p
         cdef int m = self.blocks.working.shape[0]
         found = np.zeros((count, p + 6))
         cdef double[:, ::1] out = found
-        self.finely = finely
         with nogil:
             for a in range(count):
                 memset(&self.blocks.matrices[self.n_folds + 1 + fits[a], 0, 0], 0,
@@ -147,15 +142,13 @@ cdef class RowPass:
         return parts[0] - parts[2] / 2
 
     cdef int score(self, int fit, int done, int height, int a, RowSums* sums) noexcept nogil:
-        """Also list the rows whose curvature is not that in the matrices."""
+        """Also list the rows whose curvature may not be that in the matrices."""
         cdef const double* hi = &self.objective.hi[self.first + done]
         cdef const double* h = &self.h[done]
         cdef double* r = &self.r[STRIDE * a]
         cdef double* u = &self.u[STRIDE * a]
         cdef double* curvature = &self.curvature[0]
         cdef double[3] parts = [0, 0, 0]
-        cdef double stale = (FINELY_STALE if self.finely else STALE) * self.unit
-        cdef double rejected = REJECTED * self.unit
         cdef int b, count = 0
         if self.smooth is None:
             count = vec.huber_terms(height, r, hi, self.far, h, u, curvature, parts, self.changed)
@@ -168,12 +161,12 @@ cdef class RowPass:
         sums.loss += self.smooth.evaluate(height, r, hi, u, &self.unwanted[0], curvature)
         sums.clipped_loss = sums.loss
         sums.square += vec.dot(height, u, u)
-        for b in range(height if self.finely or fit == self.n_folds else 0):
-            self.changed[count] = b
-            # A rejected row may lie so far out in X that any curvature of its own would matter.
-            count += (fabs(curvature[b] - h[b]) > stale) | (
-                (fabs(curvature[b]) < rejected) & (fabs(h[b]) >= rejected)
-            )
+        memcpy(&self.unwanted[0], r, height * sizeof(double))
+        vec.axpy(height, -1, &self.anchor[done], &self.unwanted[0])
+        count = vec.select_above(height, &self.unwanted[0], hi,
+                                 STALE if fit == self.n_folds else STALE_IN_FOLD, 0, self.changed)
+        for b in range(count if fit == self.n_folds else 0):
+            self.anchor[done + self.changed[b]] = r[self.changed[b]]
         return count
 
     cdef void follow(self, int fit, int done, int count) noexcept nogil:
@@ -181,8 +174,10 @@ cdef class RowPass:
         cdef int b, e, kept = 0, top = self.first + done
         cdef double change
         for e in range(count):
-            self.changed[kept] = self.changed[e]
-            kept += fit == self.n_folds or self.folds[top + self.changed[e]] != fit
+            b = self.changed[kept] = self.changed[e]
+            kept += (self.curvature[b] != self.h[done + b]) & (
+                (fit == self.n_folds) | (self.folds[top + b] != fit)
+            )
         for e in range(kept):
             b = self.changed[e]
             change = self.curvature[b] - self.h[done + b]
