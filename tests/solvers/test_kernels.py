@@ -80,7 +80,9 @@ def test_loops_over_one_vector_stop_at_its_end(call):
 def test_selections_list_exactly_the_entries_that_pass(call):
     for n in LENGTHS:
         x, y = np.random.default_rng(n).integers(-2, 3, (2, n)).astype(float)
-        x[n // 2] = np.nan
+        x[n // 2], marks = np.nan, np.empty(n)
+        call("mark_equal", n, x, y, marks)
+        np.testing.assert_array_equal(marks, x == y)
         for name, arguments, passes in [
             ("select_above", (x, y, 2.0, 1.0), np.abs(x) >= 2 * y - 1),
             ("select_below", (x, 0.0), x <= 0),

@@ -136,6 +136,8 @@ cdef extern from "linalg/simd.h" nogil:
         void (*weighted_move)(
             int n, double t, const double* z, const double* v, double* r, double* u
         ) noexcept nogil
+        # out = 1 where a == b, and else 0
+        void (*mark_equal)(int n, const double* a, const double* b, double* out) noexcept nogil
         RowTerms exponential, student, tukey
 
 

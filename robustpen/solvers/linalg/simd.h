@@ -72,6 +72,7 @@ typedef struct {
                        const double *, const double *, double *, double *);
     Pair (*weighted_column)(int, const double *, const double *, const double *);
     void (*weighted_move)(int, double, const double *, const double *, double *, double *);
+    void (*mark_equal)(int, const double *, const double *, double *);
     RowTerms exponential, student, tukey;
 } Kernels;
 

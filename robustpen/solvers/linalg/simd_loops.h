@@ -335,6 +335,12 @@ LOOP int NAMED(huber_terms)(int n, const double *r, const double *hi, double far
     return h ? NAMED(select_unequal)(n, inside, h, changed) : 0;
 }
 
+LOOP void NAMED(mark_equal)(int n, const double *a, const double *b, double *out)
+{
+    SIMD()
+    for (int i = 0; i < n; i++) out[i] = a[i] == b[i] ? 1.0 : 0.0;
+}
+
 LOOP void NAMED(margins)(int n, const double *r, const double *floor, const double *ceiling,
                          const double *factor, double *out)
 {
@@ -393,7 +399,8 @@ static Kernels NAMED(table)(const char *name)
         NAMED(clip), NAMED(huber_slope), NAMED(huber_sums), NAMED(margins), NAMED(check_sums),
         NAMED(breakpoints), NAMED(minimum), NAMED(prefetch), NAMED(transpose), NAMED(subtract_fits),
         NAMED(add_products), NAMED(huber_terms), NAMED(huber_column), NAMED(huber_move),
-        NAMED(weighted_column), NAMED(weighted_move), NAMED(exponential), NAMED(student), NAMED(tukey),
+        NAMED(weighted_column), NAMED(weighted_move), NAMED(mark_equal), NAMED(exponential),
+        NAMED(student), NAMED(tukey),
     };
     return table;
 }
