@@ -20,7 +20,7 @@ cdef double FEWEST_ROWS = 64
 # Its share of the band outside it. A wider one saves less than it costs to choose, and after a
 # narrower one the outer band would have to catch up too often.
 cdef double LARGEST_SHARE = 0.2
-cdef double LEAST_SHARE = 0.06
+cdef double LEAST_SHARE = 0.03
 # It is left when some row has moved to this many radii from the fit, or when it has under this
 # share of the rows that a step calls for.
 cdef double MOST_STRAIN = 3

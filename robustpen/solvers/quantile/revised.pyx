@@ -30,7 +30,7 @@ cdef enum Outcome:
     PIVOTED, REFUSED, UNBOUNDED
 
 # With fewer rows for each basic column no band is much narrower than all, and a tableau is faster.
-cdef double ROWS_PER_BASIC = 8
+cdef double ROWS_PER_BASIC = 16
 # Newton steps come first if a pivot would cross this many rows for each basic column, and more.
 cdef double FAR_ROWS = 1
 cdef double FAR_MORE = 30
