@@ -125,4 +125,5 @@ def test_importing_loads_no_heavy_dependency():
     )
     heavy = {"statsmodels", "patsy", "matplotlib", "sklearn", "joblib", "pooch"}
     heavy |= {"scipy.optimize", "scipy.sparse", "scipy.special"}
+    heavy |= {"robustpen.cells.imputer", "robustpen.fitting.high_breakdown"}
     assert not heavy & set(loaded.stdout.split())

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from robustpen.cells.imputer import CellImputer
 from robustpen.parallel.blas import single_blas_thread
+from robustpen.warning_filters import imported
+
+if TYPE_CHECKING:
+    from robustpen.cells.imputer import CellImputer
 
 #: The level that a missing category becomes.
 MISSING_LEVEL = "(missing)"
@@ -108,7 +111,8 @@ class CellStage:
         if not len(self.numbers):
             return stage
         with single_blas_thread():
-            return replace(stage, imputer=CellImputer.fit(stage._matrix(X, factors)[rows]))
+            fit = imported("robustpen.cells.imputer").CellImputer.fit
+            return replace(stage, imputer=fit(stage._matrix(X, factors)[rows]))
 
     def treat(self, X: np.ndarray, factors: Mapping[Hashable, pd.Series]) -> Treated:
         """Treat each row by itself. An infinite value stays, to be refused by the caller."""

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from robustpen.fitting.high_breakdown.lts import LTSProcedure
-from robustpen.fitting.high_breakdown.mm import MMProcedure
 from robustpen.fitting.procedure import Procedure
 from robustpen.losses import Loss
 from robustpen.losses.tabulated import Tabulated, needs_table
 from robustpen.penalties import Penalty
 from robustpen.selection.sample import Sample
 from robustpen.solvers.standardized import response_scales
+from robustpen.warning_filters import keeping_filters
 
 
 def check_supported(sample: Sample, loss: Loss) -> None:
@@ -25,5 +24,10 @@ def procedure_for(sample: Sample, loss: Loss, penalty: Penalty) -> Procedure:
     if needs_table(loss):
         y, weights = sample.y[sample.used], sample.weights_of(sample.used)
         loss = Tabulated.of(loss, response_scales(y, weights)[2])
-    kind = LTSProcedure if loss.trims else MMProcedure if loss.high_breakdown else Procedure
+    if not (loss.trims or loss.high_breakdown):
+        return Procedure(sample, loss, penalty)
+    with keeping_filters():  # They are slow to load, and most fits do without them.
+        from robustpen.fitting.high_breakdown.lts import LTSProcedure
+        from robustpen.fitting.high_breakdown.mm import MMProcedure
+    kind = LTSProcedure if loss.trims else MMProcedure
     return kind(sample, loss, penalty)  # type: ignore[arg-type]
