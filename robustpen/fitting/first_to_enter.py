@@ -9,10 +9,10 @@ import numpy as np
 from robustpen import checks
 from robustpen.data.design import Design
 from robustpen.fitting.fitted_path import FittedPath
-from robustpen.fitting.high_breakdown.lts import SELECTION_ALPHAS
 from robustpen.fitting.options import FitOptions
 from robustpen.fitting.procedure import Procedure
 from robustpen.penalties import Penalty
+from robustpen.selection.grid_options import TRIMMED_ALPHAS
 from robustpen.solvers.solutions import Solutions, SparseRows
 
 # A path ends before its first model that is too large, so the limit is well past the count: by this
@@ -59,7 +59,7 @@ class FirstToEnter:
         largest = np.sort(sizes[self.penalised])[::-1][: _ROOM * self.count + _MORE]
         grid = replace(grid, max_features=int(largest.sum() + sizes[~self.penalised].sum()))
         if procedure.loss.trims:
-            grid = replace(grid, n_alphas=grid.n_alphas or SELECTION_ALPHAS)
+            grid = replace(grid, n_alphas=grid.n_alphas or TRIMMED_ALPHAS)
         found = procedure.path(replace(options, grid=grid))
         too_few = len(self._entered(found.path)) < self.count
         if too_few and grid.alphas is None and grid.alpha_min_ratio is None:

@@ -14,6 +14,8 @@ from robustpen.selection.alpha_search import CAREFUL, LOWEST, AlphaSearch, StopR
 from robustpen.solvers import StandardizedProblem, default_grid
 from robustpen.solvers.grid import N_ALPHAS
 
+#: The alphas that a trimmed fit tries. The kept rows change by jumps, so more add only noise.
+TRIMMED_ALPHAS = 30
 # A search with a ridge part begins between these multiples of the alpha at which that part halves
 # the first principal component: the fit is then next to zero, but not by many orders.
 _RIDGE_START = (30.0, 1e4)

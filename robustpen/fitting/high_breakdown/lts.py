@@ -28,13 +28,11 @@ from robustpen.parallel.blas import single_blas_thread
 from robustpen.penalties import Penalty
 from robustpen.selection.convergence import Unconverged
 from robustpen.selection.criteria import largest_model
-from robustpen.selection.grid_options import GridOptions
+from robustpen.selection.grid_options import TRIMMED_ALPHAS, GridOptions
 from robustpen.solvers.solutions import Coefficients, Solutions, SparseFit
 from robustpen.solvers.trimmed.scaling import RobustScaling
 from robustpen.solvers.trimmed.search import CAREFUL
 
-#: The alphas that ``fit`` plans to try. The kept rows change by jumps, so more add only noise.
-SELECTION_ALPHAS = 30
 # A criterion's grid reaches at least this far below the alpha that tuning found.
 _BELOW_PILOT = 0.25
 
@@ -105,11 +103,11 @@ class TunedLTS(TunedModel):
 
     def by_criterion(self, criterion: str, grid: GridOptions) -> FittedPath:
         raw = self.raw_path()
-        alphas = self.alphas(raw, replace(grid, n_alphas=grid.n_alphas or SELECTION_ALPHAS))
+        alphas = self.alphas(raw, replace(grid, n_alphas=grid.n_alphas or TRIMMED_ALPHAS))
         if grid.alphas is None and grid.alpha_min_ratio is None and grid.n_alphas is None:
             # The alphas of `fit()`, so that `select` on its path has the same ones to choose from.
-            usual = TrimmedSearch.of(raw, SELECTION_ALPHAS).alphas
-            alphas = usual[: max(SELECTION_ALPHAS, int(np.sum(usual > alphas[-1])) + 1)]
+            usual = TrimmedSearch.of(raw, TRIMMED_ALPHAS).alphas
+            alphas = usual[: max(TRIMMED_ALPHAS, int(np.sum(usual > alphas[-1])) + 1)]
         most = largest_model(self.sample, grid.max_features)
         return self.select(self.certified(alphas, raw.at(alphas), most), criterion)
 
@@ -165,7 +163,7 @@ class LTSProcedure(HighBreakdownProcedure):
                 CAREFUL,
                 "cross-validation",
                 alphas=tuned.alphas(raw, grid) if fixed else None,
-                n_alphas=grid.n_alphas or SELECTION_ALPHAS,
+                n_alphas=grid.n_alphas or TRIMMED_ALPHAS,
                 score=options.score,
                 fold_factors=factors,
                 most=grid.max_features,
