@@ -34,6 +34,10 @@ class Call(ExitStack):
         #: Each training fold's own lasso, for an adaptive penalty.
         self.first_stages: list[Solutions] | None = None
 
+    def __enter__(self) -> Call:
+        self.enter_context(self.options.threads(self.sample))
+        return self
+
     @cached_property
     def splits(self) -> list[Split]:
         """The splits that the user asked for."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robustpen.parallel.threads import pieces, spread
 from robustpen.selection.folds import Split
 from robustpen.selection.sample import Sample
 from robustpen.solvers.solutions import LazyMatrix, Solutions, SparseRows
@@ -52,7 +53,9 @@ def _held_out(sample: Sample, slopes: SparseRows, tests: list[np.ndarray]) -> np
         return np.vstack(found)[:, 0]
     X, block = slopes.operands(sample.X)
     if len(tests) <= _FEW_FOLDS:
-        fitted = np.asarray(X @ block.T)
+        runs = pieces(X.shape[0], X.size if isinstance(X, np.ndarray) else 0)
+        parts = spread(lambda top, end: (X[top:end] if len(runs) > 1 else X) @ block.T, runs)
+        fitted = np.vstack(parts)
         return np.concatenate([fitted[test, k] for k, test in enumerate(tests)])
     X = X if isinstance(X, np.ndarray) else X.tocsr()
     return np.concatenate([X[test] @ own for test, own in zip(tests, block, strict=True)])

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from robustpen import checks
-from robustpen.parallel.runner import Runner, check_options
+from robustpen.parallel.runner import Runner, ThreadLender, check_options
 from robustpen.selection.curve import RULES
 from robustpen.selection.folds import CVOptions
 from robustpen.selection.grid_options import GridOptions
@@ -43,8 +44,15 @@ class FitOptions:
         The user's own code, which may not be safe on threads, runs on them only if asked to.
         """
         theirs = callable(self.score) or (whole_fits and hasattr(self.cv_options.cv, "split"))
-        large = len(sample.used) * sample.X.shape[1] >= _LEAST_THREADED
-        return Runner(shared, self.n_jobs, self.progress, large and not theirs)
+        return Runner(shared, self.n_jobs, self.progress, _is_large(sample) and not theirs)
+
+    def threads(self, sample: Sample) -> AbstractContextManager[object]:
+        """Return a context in which the passes over a large ``sample`` are shared by threads."""
+        return ThreadLender(self.n_jobs) if _is_large(sample) else nullcontext()
+
+
+def _is_large(sample: Sample) -> bool:
+    return len(sample.used) * sample.X.shape[1] >= _LEAST_THREADED
 
 
 def seeded(cv_options: CVOptions) -> CVOptions:

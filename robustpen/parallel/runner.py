@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, nullcontext
 from functools import partial
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from robustpen import checks
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.cancellation import cancel_on
 from robustpen.parallel.progress import ProgressBar
+from robustpen.parallel.threads import Pool, open_pool
 from robustpen.warning_filters import ignoring, imported
 
 Task = TypeVar("Task")
@@ -43,6 +43,8 @@ class Runner:
     Where the work is worth it and ``may_thread``, ``n_jobs=None`` is as many threads as BLAS has.
     """
 
+    _takes_tasks = True
+
     def __init__(
         self, shared: Any, n_jobs: int | None, progress: bool | str, may_thread: bool = False
     ) -> None:
@@ -53,9 +55,8 @@ class Runner:
         self._bar = ProgressBar(False if nested else progress)
         self._exits = ExitStack()
         self._parallel: Any = None
-        self._stop: threading.Event | None = None
         self._may_thread = may_thread
-        self._pool: ThreadPoolExecutor | None = None
+        self._pool: Pool | None = None
 
     def __enter__(self) -> Runner:
         with ExitStack() as exits:
@@ -81,10 +82,10 @@ class Runner:
         ``share`` is how much of the remaining work this is likely to be.
         """
         self._bar.expect(len(tasks), label, share)
-        calls = [_Call(function, task, self._stop) for task in tasks]
+        calls = [_Call(function, task, self._pool and self._pool.stop) for task in tasks]
         pending: Any
         if self._pool is not None:
-            pending = self._pool.map(partial(_run, self._shared), calls)
+            pending = self._pool.executor.map(partial(_run, self._shared), calls)
         elif self._parallel is None:
             pending = (_run(self._shared, call) for call in calls)
         else:
@@ -107,12 +108,6 @@ class Runner:
         self._bar.advance()
         return answer
 
-    def spread(self, function: Callable[..., Answer], *values: Sequence[Any]) -> Iterator[Answer]:
-        """Map over short pieces of work that share memory, on its threads if it has some."""
-        if self._pool is None or len(values[0]) == 1:
-            return map(function, *values)
-        return self._pool.map(partial(_on_one_blas_thread, function), *values)
-
     def _open_pool(self, exits: ExitStack) -> None:
         n_jobs = self._n_jobs
         # Only a program that has imported joblib can have configured it.
@@ -128,7 +123,7 @@ class Runner:
         n_jobs = backend.effective_n_jobs(n_jobs)
         if getattr(backend, "uses_threads", False):
             self._open_threads(exits, min(n_jobs, joblib.cpu_count()))
-        elif n_jobs > 1:
+        elif n_jobs > 1 and self._takes_tasks:
             return_as = "generator" if backend.supports_return_generator else "list"
             self._parallel = exits.enter_context(
                 joblib.Parallel(n_jobs, prefer="threads", return_as=return_as, batch_size=1)
@@ -138,11 +133,17 @@ class Runner:
                 exits.callback(self._shared.release)
 
     def _open_threads(self, exits: ExitStack, count: int) -> None:
-        """Use the standard library's, since joblib's take milliseconds to notice an answer."""
         if count > 1:
-            self._pool, self._stop = ThreadPoolExecutor(count, "robustpen"), threading.Event()
-            exits.callback(self._pool.shutdown, cancel_futures=True)
-            exits.callback(self._stop.set)
+            self._pool = exits.enter_context(open_pool(count))
+
+
+class ThreadLender(Runner):
+    """Only opens the threads that a runner would, for ``threads.spread``."""
+
+    _takes_tasks = False
+
+    def __init__(self, n_jobs: int | None) -> None:
+        super().__init__(None, n_jobs, False, True)
 
 
 class _Call:
@@ -158,11 +159,6 @@ def _run(shared: Any, call: _Call) -> Any:
     stoppable = nullcontext() if call.stop is None else cancel_on(call.stop)
     with _inside_task(), single_blas_thread(), stoppable:
         return call.function(shared, call.task)
-
-
-def _on_one_blas_thread(function: Callable[..., Answer], *values: Any) -> Answer:
-    with single_blas_thread():
-        return function(*values)
 
 
 @contextmanager

@@ -11,8 +11,11 @@ from libc.string cimport memset
 from robustpen.solvers.linalg.abstract cimport not_implemented
 from robustpen.solvers.linalg.kernels cimport vec
 
+from functools import partial
+
 import numpy as np
 
+from robustpen.parallel.threads import pieces, spread
 from robustpen.warning_filters import keeping_filters
 
 cdef enum:
@@ -65,22 +68,25 @@ cdef class Columns:
 
     def moments(self, const double[:, ::1] h):
         """For each row of h, return the sums of h root_w z_j and of h z_j², for every column."""
-        cdef const double[:, ::1] u = np.multiply(h, self.root_w)
-        cdef const double[::1] totals = np.multiply(h, self.w).sum(axis=1)
-        cdef double[:, :, ::1] out = np.empty((h.shape[0], 2, self.p))
+        out = np.empty((h.shape[0], 2, self.p))
+        given = h, np.multiply(h, self.root_w), np.multiply(h, self.w).sum(axis=1), out
+        spread(partial(self.moments_of_columns, *given), pieces(self.p, self.p * self.column_cost, 4))
+        return out
+
+    def moments_of_columns(self, const double[:, ::1] h, const double[:, ::1] u,
+                           const double[::1] totals, double[:, :, ::1] out, int done, int end):
         cdef int which[MOMENT_COLUMNS]
-        cdef int a, k, m, done = 0
+        cdef int a, k, m
         cdef int width = <int>MOMENT_COLUMNS if self.column_cost < self.n else 4
         with nogil:
-            while done < self.p:
-                m = min(width, self.p - done)
+            while done < end:
+                m = min(width, end - done)
                 for k in range(h.shape[0]):
                     for a in range(m):
                         which[a] = done + a
                         out[k, 1, done + a] = self.square(done + a, &h[k, 0], totals[k])
                     self.multiply(which, m, &u[k, 0], &out[k, 0, done])
                 done += m
-        return np.asarray(out)
 
     def matrix(self, which):
         """Return the listed columns as a SciPy CSC matrix."""

@@ -9,6 +9,7 @@ cdef class DenseColumns(Columns):
     cdef int sketch_ld
 
     cdef void load(
-        self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last
+        self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last, int top,
+        int bottom,
     ) noexcept nogil
     cdef void finish(self, int j) noexcept nogil

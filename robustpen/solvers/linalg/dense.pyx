@@ -9,7 +9,11 @@ from scipy.linalg.cython_blas cimport dgemm, dsyrk
 from robustpen.solvers.linalg.columns cimport TOGETHER
 from robustpen.solvers.linalg.kernels cimport allocate, round_up, scratch, vec
 
+from functools import partial
+
 import numpy as np
+
+from robustpen.parallel.threads import pieces, spread
 
 # Columns and vectors of length 1 are rounded at this scale. By Cauchy-Schwarz every partial sum
 # of their product then fits in 31 bits.
@@ -25,9 +29,10 @@ cdef enum:
     # Rounding the vector costs as much as this many exact products.
     FEWEST_ESTIMATES = 16
     # A block of short columns is standardised while it is still in the cache: 128 kB. Long ones go
-    # by 128, so that each row is read in whole cache lines.
+    # by LONG_WIDTH, so that each row is read in whole cache lines.
     CACHED_ENTRIES = 16_384
     SHORT_COLUMN = 2048
+    LONG_WIDTH = 128
     # Entries copied between two looks for Ctrl-C: under a tenth of a second.
     CHUNK_ENTRIES = 20_000_000
 
@@ -50,15 +55,34 @@ cdef class DenseColumns(Columns):
         self.sketch = <short*>&self.values[<Py_ssize_t>self.ld * self.p]
         vec.scale(self.n, self.intercept, &self.root_w[0], &self.values[0])
         self.finish(0)
-        cdef int width = max(64, CACHED_ENTRIES // self.n) if self.n <= SHORT_COLUMN else 128
-        cdef int chunk = width * max(1, CHUNK_ENTRIES // width // self.n), start, first, last, j
-        cdef int count, together = <int>TOGETHER if self.n <= SHORT_COLUMN else 1
-        for start in range(1, self.p, chunk):
+        cdef double work = <double>self.n * self.p
+        if self.n <= SHORT_COLUMN or self.p > 2 * LONG_WIDTH:
+            spread(partial(self.fill, X, rows, True), pieces(self.p - 1, work, TILE))
+        else:  # Threads that took a few columns each would all read all of X.
+            spread(partial(self.fill_rows, X, rows), pieces(self.n, work, TILE))
+            spread(partial(self.fill, X, rows, False), pieces(self.p - 1, work))
+
+    def fill_rows(self, const double[:, :] X, const Py_ssize_t[::1] rows, int top, int bottom):
+        """Copy a run of the rows, as they are."""
+        cdef int height = round_up(CHUNK_ENTRIES // self.p, TILE)
+        for top in range(top, bottom, height):
+            with nogil:
+                self.load(X, rows, 1, self.p, top, min(top + height, bottom))
+            PyErr_CheckSignals()
+
+    def fill(self, const double[:, :] X, const Py_ssize_t[::1] rows, bint load, int start, int end):
+        """Standardise a run of X's columns, having copied them if ``load``."""
+        cdef int width = <int>LONG_WIDTH, together = 1, first, last, j, count
+        if self.n <= SHORT_COLUMN:
+            width, together = max(64, CACHED_ENTRIES // self.n), TOGETHER
+        cdef int chunk = width * max(1, CHUNK_ENTRIES // width // self.n)
+        for start in range(start + 1, end + 1, chunk):
             with nogil:
                 first = start
-                while first < min(start + chunk, self.p):
-                    last = min(first + width, self.p)
-                    self.load(X, rows, first, last)
+                while first < min(start + chunk, end + 1):
+                    last = min(first + width, end + 1)
+                    if load:
+                        self.load(X, rows, first, last, 0, self.n)
                     while first < last:
                         count = min(together, last - first)
                         self.standardise(first, count, <double*>self.column(first, NULL), self.ld)
@@ -75,13 +99,17 @@ cdef class DenseColumns(Columns):
         """Long columns go by blocks of rows, so that they and h are read only once."""
         if self.n <= SHORT_COLUMN:
             return Columns.moments(self, h)
-        cdef int i, j, k, m, height, top = 0, count = h.shape[0]
+        runs = pieces(self.n, <double>self.n * self.p, BLOCK_ROWS)
+        return sum(spread(partial(self.moments_of_rows, h), runs))
+
+    def moments_of_rows(self, const double[:, ::1] h, int top, int bottom):
+        cdef int i, j, k, m, height, count = h.shape[0]
         cdef double[:, :, ::1] out = np.zeros((2, count, self.p))
         cdef double[::1] u = scratch(BLOCK_ROWS * count), squares = scratch(BLOCK_ROWS * 4)
         cdef double[::1] sums = scratch(4 * count)
         with nogil:
-            while top < self.n:
-                height = min(<int>BLOCK_ROWS, self.n - top)
+            while top < bottom:
+                height = min(<int>BLOCK_ROWS, bottom - top)
                 for k in range(count):
                     for i in range(height):
                         u[BLOCK_ROWS * k + i] = h[k, top + i] * self.root_w[top + i]
@@ -101,12 +129,13 @@ cdef class DenseColumns(Columns):
         return np.asarray(out).transpose(1, 0, 2)
 
     cdef void load(
-        self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last
+        self, const double[:, :] X, const Py_ssize_t[::1] rows, int first, int last, int top,
+        int bottom,
     ) noexcept nogil:
         cdef const double* source[TILE]
         cdef double* out
-        cdef int i, j, k, done = 0
-        while X.strides[1] == sizeof(double) and done + TILE <= self.n:
+        cdef int i, j, k, done = top
+        while X.strides[1] == sizeof(double) and done + TILE <= bottom:
             for k in range(TILE):
                 source[k] = &X[rows[done + k], first - 1]
                 vec.prefetch(last - first, &X[rows[min(done + TILE + k, self.n - 1)], first - 1])
@@ -115,7 +144,7 @@ cdef class DenseColumns(Columns):
             done += TILE
         for j in range(first, last):
             out = &self.values[<Py_ssize_t>self.ld * j]
-            for i in range(done, self.n):
+            for i in range(done, bottom):
                 out[i] = X[rows[i], j - 1]
 
     cdef void finish(self, int j) noexcept nogil:

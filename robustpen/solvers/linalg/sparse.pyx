@@ -8,9 +8,12 @@ from robustpen.solvers.linalg.columns cimport Columns
 from robustpen.solvers.linalg.kernels cimport allocate, ints, scratch, vec
 from robustpen.solvers.linalg.row_index cimport RowIndex
 
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
+
+from robustpen.parallel.threads import pieces, spread
 
 # A stored entry, being gathered, costs about as much as this many dense ones; and each column's
 # loop as much as twice that.
@@ -20,43 +23,43 @@ cdef double GRAM_ENTRIES = 4.0
 
 cdef enum:
     TILE = 64  # rows of an array that stay in the cache, whichever way it is laid out
+    PIECE_COLUMNS = 24  # a thread reads at least this much of each row
 
 
 def compressed(X, const Py_ssize_t[::1] rows):
     """Return the listed rows of an array, with the attributes of a CSC matrix."""
-    cdef const double[:, :] dense = np.require(X, float, "A")
-    cdef int n = <int>rows.shape[0], p = <int>dense.shape[1]
-    cdef Py_ssize_t[::1] filled = np.zeros(p + 1, np.intp)
-    with nogil:
-        copy_nonzeros(dense, rows, &filled[1], NULL, NULL)
-    indptr = np.cumsum(filled)
-    cdef int[::1] indices = ints(indptr[p])
-    cdef double[::1] data = scratch(indptr[p])
-    filled = indptr.copy()
-    with nogil:
-        copy_nonzeros(dense, rows, &filled[0], &indices[0], &data[0])
-    return SimpleNamespace(shape=(n, p), indptr=indptr, indices=np.asarray(indices)[:indptr[p]],
-                           data=np.asarray(data)[:indptr[p]])
+    dense, n, p = np.require(X, float, "A"), len(rows), X.shape[1]
+    counts, runs = np.zeros(p + 1, np.intp), pieces(p, float(n) * p, PIECE_COLUMNS)
+    spread(partial(copy_nonzeros, dense, rows, counts[1:], None, None), runs)
+    indptr = np.cumsum(counts)
+    indices, data = np.empty(indptr[p] + 1, np.intc), np.empty(indptr[p] + 1)
+    spread(partial(copy_nonzeros, dense, rows, indptr.copy(), indices, data), runs)
+    return SimpleNamespace(shape=(n, p), indptr=indptr, indices=indices[:indptr[p]],
+                           data=data[:indptr[p]])
 
 
-cdef void copy_nonzeros(
-    const double[:, :] X, const Py_ssize_t[::1] rows, Py_ssize_t* filled, int* indices, double* data
-) noexcept nogil:
-    """Append each column's nonzero entries at ``filled``; without arrays, only count them."""
+def copy_nonzeros(const double[:, :] X, const Py_ssize_t[::1] rows, Py_ssize_t[::1] filled,
+                  int[::1] indices, double[::1] data, int first, int last):
+    """Append some columns' nonzero entries at ``filled``; without arrays, only count them."""
+    cdef Py_ssize_t offsets[TILE]
+    cdef int found[TILE + 1]
     cdef const char* column
-    cdef double x
-    cdef int i, j, last, top = 0
-    while top < rows.shape[0]:
-        last = <int>min(top + <int>TILE, rows.shape[0])
-        for j in range(X.shape[1]):
-            column = <const char*>&X[0, j]
-            for i in range(top, last):
-                x = (<const double*>(column + X.strides[0] * rows[i]))[0]
-                if x != 0:
-                    if data:
-                        indices[filled[j]], data[filled[j]] = i, x
-                    filled[j] += 1
-        top = last
+    cdef int i, j, count, height, top = 0
+    with nogil:
+        while top < rows.shape[0]:
+            height = <int>min(<int>TILE, rows.shape[0] - top)
+            for i in range(height):
+                offsets[i] = X.strides[0] * rows[top + i]
+            for j in range(first, last):
+                column, count = <const char*>&X[0, j], 0
+                for i in range(height):  # without a branch, which no processor could foresee
+                    found[count] = i
+                    count += (<const double*>(column + offsets[i]))[0] != 0
+                for i in range(0 if data is None else count):
+                    indices[filled[j] + i] = top + found[i]
+                    data[filled[j] + i] = (<const double*>(column + offsets[found[i]]))[0]
+                filled[j] += count
+            top += height
 
 
 cdef class SparseColumns(Columns):

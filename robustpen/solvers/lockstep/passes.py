@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from robustpen.parallel.cancellation import raise_if_cancelled
+from robustpen.parallel.threads import pieces, spread
 from robustpen.solvers.core.objective import Objective
 from robustpen.solvers.linalg.dense import DenseColumns
 from robustpen.solvers.lockstep.curvature import Curvature
 from robustpen.solvers.lockstep.row_pass import RowPass
 
-#: A run has at least this many multiply-adds for each point, or a thread's own cost would show.
-_LEAST_WORK = 1_500_000
-#: The runs depend on the data alone, so the sums are the same on any number of threads.
-_MOST_RUNS = 8
+#: A multiply-add for each point counts as this much work.
+_ENTRY_WORK = 0.3
 #: Scoring a row costs about as many multiply-adds as this; and adding up each run's matrices this
 #: many for each entry.
 _ROW_COST = 10
-_MATRIX_COST = 50
+_MATRIX_COST = 15
 #: The matrices cover all columns once they would leave out less than this share; and from the start
 #: unless a dense table has over this many columns and entries.
 _LEFT_OUT = 0.5
@@ -34,23 +34,18 @@ class FoldRows(NamedTuple):
     fold: np.ndarray
     count: int  # type: ignore[assignment]
     scored: np.ndarray
-    #: Works as the built-in ``map`` does, perhaps on threads.
-    map: Callable[..., Iterable[Any]]
 
 
 class Passes:
     """The fits are numbered by their folds, and the whole sample's is the last."""
 
     def __init__(self, objective: Objective, rows: FoldRows) -> None:
-        columns, self._map, self.whole = objective.columns, rows.map, rows.count
+        columns, self.whole = objective.columns, rows.count
         work = columns.p * columns.column_cost + _ROW_COST * columns.n
-        wanted = work / max(_LEAST_WORK, _MATRIX_COST * columns.p**2)
-        count = min(2 ** int(np.log2(max(wanted, 1))), _MOST_RUNS)
+        most = max(int(work / (_MATRIX_COST * columns.p**2)), 1)
         # Each run begins on a cache line.
-        ends = np.append(np.arange(count) * columns.n // count // 8 * 8, columns.n)
-        self._runs = list(
-            self._map(lambda *run: RowPass(objective, *rows[:3], *run), ends[:-1], ends[1:])
-        )
+        runs = pieces(columns.n, _ENTRY_WORK * work, max(columns.n // most // 8, 1) * 8)
+        self._runs = spread(partial(RowPass, objective, *rows), runs)
         self._shift = self._runs[0].shift
         # A sparse row costs little however many columns are covered.
         large = columns.p > max(_FEW_COLUMNS, _FEW_ENTRIES / columns.n)
@@ -79,7 +74,7 @@ class Passes:
         raise_if_cancelled()
         order, stored = np.array(fits[::-1], np.intc), np.array(points[::-1])
         stored[:, 0] -= stored @ self._shift
-        found, *rest = self._map(lambda run: run.measure(order, stored, wanted), self._runs)
+        found, *rest = spread(RowPass.measure, [(run, order, stored, wanted) for run in self._runs])
         found = sum(rest, found)
         found[:, :-6] -= found[:, :1] * self._shift
         if fits[-1] == self.whole:

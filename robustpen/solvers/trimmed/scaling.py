@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from robustpen.parallel import threads
 from robustpen.scale import weighted_median
 from robustpen.solvers.trimmed.column_spread import ColumnSpread
 
@@ -35,7 +37,7 @@ class RobustScaling(NamedTuple):
     @classmethod
     def of(cls, X: Any, w: np.ndarray, trim: float) -> RobustScaling:
         """Measure the rows of ``X`` that have a positive weight ``w``."""
-        whole = spread = ColumnSpread(X, w, max(trim, _LEAST_TRIM))
+        whole = spread = _measured(X, w, max(trim, _LEAST_TRIM))
         norms, rows = np.sqrt(whole.squares), np.flatnonzero(w)
         limit = max(_GROSS_DISTANCE, _GROSS_RATIO * weighted_median(norms[rows], w[rows]))
         gross = np.flatnonzero(norms > limit)
@@ -44,9 +46,21 @@ class RobustScaling(NamedTuple):
         if len(gross):
             others = w.copy()
             others[gross] = 0.0
-            spread = ColumnSpread(X, others, max(trim, _LEAST_TRIM))
+            spread = _measured(X, others, max(trim, _LEAST_TRIM))
         scales = np.where(spread.scales > 0, spread.scales, whole.scales)
         # A constant column counts only without an intercept, and must not then go unpenalised.
         scales = np.where(scales > 0, scales, np.abs(spread.centres))
         units = np.where(spread.units > 0, spread.units, np.where(scales > 0, scales, 1.0))
         return cls(scales, spread.centres, units, spread.tied, norms, whole.largest, gross)
+
+
+def _measured(X: Any, w: np.ndarray, trim: float) -> Any:
+    """Return what a ``ColumnSpread`` of all columns would hold; threads take a run of them each."""
+    runs = threads.pieces(X.shape[1], X.size)
+    parts = threads.spread(lambda first, last: ColumnSpread(X[:, first:last], w, trim), runs)
+    names = "centres", "scales", "units", "tied"
+    return SimpleNamespace(
+        **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names},
+        squares=sum(part.squares for part in parts),
+        largest=np.max([part.largest for part in parts], axis=0),
+    )

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
+from robustpen.fitting.high_breakdown.concentrating import QuickFit
 from robustpen.fitting.high_breakdown.raw_path import RawPath
 from robustpen.fitting.high_breakdown.start.table import StartTable
+from robustpen.parallel import threads
 from robustpen.scale import MAD_TO_SD
 from robustpen.selection.folds import Split
 from robustpen.solvers.solutions import SparseFit
+from robustpen.solvers.trimmed.concentration import Concentrator
 from robustpen.solvers.trimmed.kept_rows import smallest
 from robustpen.solvers.trimmed.search import ZERO
 
@@ -137,7 +141,12 @@ class ValidatedLasso(SubsetModel):
     _steps = 1
 
     def __init__(self, table: StartTable, path: RawPath, splits: list[Split]) -> None:
-        self._table, self._engine = table, path.few.engine
+        self._table, few = table, path.few
+        # An engine belongs to one thread.
+        self._engines = [
+            few.engine,
+            *(QuickFit(few.sample, few.objective).engine for _ in splits[1:]),
+        ]
         self._trains = [np.isin(table.rows, split.train) for split in splits]
         self._tests = [np.flatnonzero(np.isin(table.rows, split.test)) for split in splits]
         self._top = path.search_top(path.first_guess)
@@ -145,7 +154,7 @@ class ValidatedLasso(SubsetModel):
 
     def fit(self, kept: np.ndarray, last: SubsetFit | None = None) -> SubsetFit:
         """Return the fit. A row that no fold holds out has the first fold's residual."""
-        table, engine = self._table, self._engine
+        table, engine = self._table, self._engines[0]
         alpha = _FIRST * self._top if last is None else _ABOVE * min(last.alpha, self._top)
         used = kept * table.discounts
         # A fold that trains on none of the rows can only use them all.
@@ -153,7 +162,8 @@ class ValidatedLasso(SubsetModel):
         fits, waited, lowest = [ZERO] * len(marks), 0, math.inf
         best = SubsetFit(kept, ZERO, table.y, np.zeros(len(kept)), alpha, tuple(fits))
         for _ in range(_MOST_ALPHAS):
-            fits = [engine.on_rows(*each, alpha) for each in zip(marks, fits, strict=True)]
+            tasks = zip(self._engines, marks, fits, repeat(alpha), strict=False)
+            fits = threads.spread(Concentrator.on_rows, tasks)
             resid = engine.residuals_of(fits[0])
             for test, fit in zip(self._tests[1:], fits[1:], strict=True):
                 resid[test] = engine.residuals_of(fit)[test]
