@@ -53,9 +53,13 @@ def _held_out(sample: Sample, slopes: SparseRows, tests: list[np.ndarray]) -> np
         return np.vstack(found)[:, 0]
     X, block = slopes.operands(sample.X)
     if len(tests) <= _FEW_FOLDS:
-        runs = pieces(X.shape[0], X.size if isinstance(X, np.ndarray) else 0)
-        parts = spread(lambda top, end: (X[top:end] if len(runs) > 1 else X) @ block.T, runs)
-        fitted = np.vstack(parts)
+        fitted = _product(X, block.T) if isinstance(X, np.ndarray) else X @ block.T
         return np.concatenate([fitted[test, k] for k, test in enumerate(tests)])
     X = X if isinstance(X, np.ndarray) else X.tocsr()
     return np.concatenate([X[test] @ own for test, own in zip(tests, block, strict=True)])
+
+
+def _product(X: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    out = np.empty((len(X), slopes.shape[1]))
+    spread(lambda top, end: np.matmul(X[top:end], slopes, out[top:end]), pieces(len(X), X.size))
+    return out

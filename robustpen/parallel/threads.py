@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from robustpen.parallel.blas import single_blas_thread
 from robustpen.parallel.cancellation import cancel_on
 
@@ -60,14 +62,14 @@ def spread(function: Callable[..., Answer], tasks: Iterable[tuple]) -> list[Answ
     if pool is None or len(listed) < 2:
         return [function(*task) for task in listed]
     answers: list[Any] = [None] * len(listed)
-    waiting = iter(list(enumerate(listed)))
+    waiting, errors = iter(list(enumerate(listed))), np.geterr()
 
     def work() -> None:
         for k, task in waiting:
             answers[k] = function(*task)
 
     def assist() -> None:
-        with single_blas_thread(), cancel_on(pool.stop):
+        with single_blas_thread(), cancel_on(pool.stop), np.errstate(**errors):
             work()
 
     futures = [pool.executor.submit(assist) for _ in range(min(pool.size, len(listed)) - 1)]

@@ -106,7 +106,7 @@ class StandardizedProblem:
         """Return the ``moments`` that :meth:`on_rows` needs for each subset, from one pass."""
         if not self._shares_columns:
             return None
-        return self.columns.moments(np.array([self._marks(n_rows, s) for s in subsets], float))
+        return self.columns.moments(np.array([self._marks(n_rows, s) for s in subsets]))
 
     def _marks(self, n_rows: int, rows: np.ndarray) -> np.ndarray:
         marks = np.zeros(n_rows, bool)
@@ -130,7 +130,7 @@ class StandardizedProblem:
         fold = copy.copy(self)
         fold.n, fold.fitted, fold.cache = len(rows), fitted, {}
         fold.share = float(fold.w.sum())
-        sums, squares = self.columns.moments(1.0 * fitted[None])[0] if moments is None else moments
+        sums, squares = self.columns.moments(fitted[None])[0] if moments is None else moments
         variances = squares - sums**2 / fold.share
         slight = self.usable & (variances < _LEAST_VARIANCE)
         slight[0] = False

@@ -172,6 +172,40 @@ def test_the_size_of_a_far_response_changes_nothing():
     assert_allclose(far.cv["se"], near.cv["se"], atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:The best alpha")
+@pytest.mark.parametrize(
+    "options", [{}, {"fit_intercept": False, "l1_ratio": 0.5}, {"positive": True}], ids=str
+)
+def test_columns_outside_the_working_set_enter_when_they_should(options, steps, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(N, 100))
+    # The last column is unrelated to y, and matters only once the first is in.
+    X[:, 0] += X[:, -1]
+    X[:, -1] *= -1
+    y = X[:, 0] + X[:, -1] + 0.05 * X[:, 1:40].sum(axis=1) + rng.standard_t(3, N)
+    model, alphas = rp.HuberLasso(y, X, delta=1, **options), [0.3, 0.1, 0.03, 0.01]
+    shared = model.fit_cv(alphas)
+    assert steps and shared.params["x100"] > 0.8
+    monkeypatch.setattr(TallFolds, "of", lambda folds: None)
+    apart = model.fit_cv(alphas)
+    assert_allclose(shared.cv["mean"], apart.cv["mean"], rtol=1e-5)
+    assert_allclose(shared.path.params, apart.path.params, atol=1e-6)
+
+
+def test_an_offer_from_outside_the_working_set_is_taken_up(steps):
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.normal(size=(N, 99)), np.arange(N) < 30]
+    y = X[:, :20].sum(axis=1) / 4 + 15 * X[:, -1] + rng.normal(size=N)
+    assert rp.TukeyLasso(y, X, c=4.7).fit().params["x100"] == pytest.approx(15, abs=1) and steps
+
+
+def test_a_nearly_exact_response_stays_on_the_shared_route(steps):
+    X = DENSE[0]
+    y = X[:, :4] @ [1, 2, -1, 3] + 1e-3 * np.random.default_rng(0).standard_t(3, N)
+    res = rp.HuberLasso(y, X, delta=1e-3).fit()
+    assert res.alpha in steps and violations(res.path, X, y, res.loss.psi).max() < 2e-6
+
+
 def test_folds_that_overlap_are_fitted_one_by_one(steps):
     res = rp.HuberLasso(DENSE[1], DENSE[0], delta=1).fit_cv([0.1, 1e-3, 0], cv=TimeSeriesSplit(2))
     assert res.converged and not steps

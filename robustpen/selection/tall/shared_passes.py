@@ -19,8 +19,10 @@ from robustpen.selection.folds import FoldLabels
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Scores, path_scores
 from robustpen.solvers import Settings, StandardizedProblem
+from robustpen.solvers.lockstep.guided import GuidedLockstep
+from robustpen.solvers.lockstep.least_squares import LeastSquaresLockstep
 from robustpen.solvers.lockstep.passes import FoldRows
-from robustpen.solvers.lockstep.paths import GuidedLockstep, LeastSquaresLockstep, Lockstep, Step
+from robustpen.solvers.lockstep.paths import Lockstep, Step
 from robustpen.solvers.null_fit import intercept_fit, robust_pilot
 from robustpen.solvers.solutions import Solutions
 

@@ -66,11 +66,11 @@ cdef class Columns:
             self.gram(&which[0], m, 0, &h[0], &out[0, 0], m)
         return np.asarray(out)
 
-    def moments(self, const double[:, ::1] h):
-        """For each row of h, return the sums of h root_w z_j and of h z_j², for every column."""
-        out = np.empty((h.shape[0], 2, self.p))
-        given = h, np.multiply(h, self.root_w), np.multiply(h, self.w).sum(axis=1), out
-        spread(partial(self.moments_of_columns, *given), pieces(self.p, self.p * self.column_cost, 4))
+    def moments(self, marks):
+        """For each row h of marks or shares, return the sums of h root_w z_j and of h z_j²."""
+        h, out = marks.astype(float), np.empty((len(marks), 2, self.p))
+        runs = pieces(self.p, self.p * self.column_cost, 4)
+        spread(partial(self.moments_of_columns, h, h * self.root_w, h @ self.w, out), runs)
         return out
 
     def moments_of_columns(self, const double[:, ::1] h, const double[:, ::1] u,

@@ -95,25 +95,26 @@ cdef class DenseColumns(Columns):
     def has_sketch(self):
         return self.sketch_ld > 0
 
-    def moments(self, const double[:, ::1] h):
-        """Long columns go by blocks of rows, so that they and h are read only once."""
-        if self.n <= SHORT_COLUMN:
-            return Columns.moments(self, h)
+    def moments(self, marks):
+        """Long columns go by blocks of rows, so that they are read only once."""
+        if self.n <= SHORT_COLUMN or marks.dtype != bool:
+            return Columns.moments(self, marks)
         runs = pieces(self.n, <double>self.n * self.p, BLOCK_ROWS)
-        return sum(spread(partial(self.moments_of_rows, h), runs))
+        return sum(spread(partial(self.moments_of_rows, marks.view(np.uint8)), runs))
 
-    def moments_of_rows(self, const double[:, ::1] h, int top, int bottom):
-        cdef int i, j, k, m, height, count = h.shape[0]
+    def moments_of_rows(self, const unsigned char[:, ::1] marks, int top, int bottom):
+        cdef int i, j, k, m, height, count = marks.shape[0]
         cdef double[:, :, ::1] out = np.zeros((2, count, self.p))
-        cdef double[::1] u = scratch(BLOCK_ROWS * count), squares = scratch(BLOCK_ROWS * 4)
-        cdef double[::1] sums = scratch(4 * count)
+        cdef double[:, ::1] h = np.empty((count, BLOCK_ROWS)), u = np.empty((count, BLOCK_ROWS))
+        cdef double[::1] squares = scratch(BLOCK_ROWS * 4), sums = scratch(4 * count)
         with nogil:
             while top < bottom:
                 height = min(<int>BLOCK_ROWS, bottom - top)
                 for k in range(count):
                     for i in range(height):
-                        u[BLOCK_ROWS * k + i] = h[k, top + i] * self.root_w[top + i]
-                vec.cross(height, self.p, &self.values[top], self.ld, count, &u[0], BLOCK_ROWS,
+                        h[k, i] = marks[k, top + i]
+                        u[k, i] = h[k, i] * self.root_w[top + i]
+                vec.cross(height, self.p, &self.values[top], self.ld, count, &u[0, 0], BLOCK_ROWS,
                           &out[0, 0, 0])
                 for j in range((self.p + 3) // 4):
                     m = min(4, self.p - 4 * j)
@@ -121,7 +122,7 @@ cdef class DenseColumns(Columns):
                     for i in range(m):
                         vec.add_squares(height, self.column(4 * j + i, NULL) + top,
                                         &squares[BLOCK_ROWS * i])
-                    vec.cross(height, m, &squares[0], BLOCK_ROWS, count, &h[0, top], h.shape[1],
+                    vec.cross(height, m, &squares[0], BLOCK_ROWS, count, &h[0, 0], BLOCK_ROWS,
                               &sums[0])
                     for k in range(count):
                         vec.axpy(m, 1, &sums[m * k], &out[1, k, 4 * j])

@@ -65,10 +65,7 @@ class Passes:
         return working
 
     def measure(
-        self,
-        fits: list[int],
-        points: Sequence[np.ndarray] | np.ndarray,
-        wanted: np.ndarray,
+        self, fits: list[int], points: Sequence[np.ndarray] | np.ndarray, wanted: np.ndarray
     ) -> np.ndarray:
         """Return a row for each of the ascending ``fits``, as ``RowPass.measure`` does."""
         raise_if_cancelled()

@@ -1,7 +1,7 @@
 """The paths of all folds and of the whole sample, an alpha at a time.
 
-Each fit takes proximal Newton steps (Lee, Sun and Saunders 2014): the lasso is solved on a
-quadratic model, and one pass then measures the new points of all. Least squares is its own model.
+Each fit solves the lasso on a quadratic model, and one pass then measures the new points of all.
+The models cover a working set of columns. A last pass at each alpha checks all the others.
 """
 
 from __future__ import annotations
@@ -21,25 +21,19 @@ from robustpen.solvers.solutions import Solutions, SparseRows
 
 #: A fold is solved once Newton's step would move its fit by under this share of the noise. Its
 #: objective is then right to ten digits. The whole sample's fit must pass the certificate.
-_SOLVED = 1e-5
+SOLVED = 1e-5
 #: That is enough where only the size of the residuals is wanted.
 _ROUGHLY = 3e-3
 #: Beside a step this long, the folds' differences are nothing.
-_FAR = 0.5
+FAR = 0.5
 #: For each alpha; fitting the folds one by one costs several times as many. A rough fit takes what
 #: it has after the second number, since by then only a rare level or a tie is still moving.
 _MOST_PASSES = 100
 _ROUGH_PASSES = 5
 #: The matrices cover a column once its gradient is within this share of its bound; and at least
 #: this many more whenever they grow, since they are then built anew.
-_NEAR_BOUND = 0.9
+NEAR_BOUND = 0.9
 _FEWEST_NEW = 16
-#: Two fits are far apart if some column alone moves a row by this share of the loss's width.
-_APART = 0.5
-#: Their basins are compared this near to their minima, and must differ by this share.
-_NEAR = 0.02
-#: Least squares is scored from sums that cancel, so it must leave this share of the null loss.
-_LEAST_LOSS = 1e-6
 
 
 class Stalled(Exception):
@@ -53,6 +47,14 @@ class Step(NamedTuple):
     held_out: np.ndarray
     certificate: tuple[float, ...]
     passes: int
+
+
+class Measure(NamedTuple):
+    """What the certificate reads of a fit."""
+
+    point: np.ndarray
+    correlations: np.ndarray
+    sums: dict[str, float]
 
 
 class Lockstep:
@@ -78,11 +80,11 @@ class Lockstep:
             Descent(net.column_penalty(), net.problem.usable, loss, self._reach, net.problem.n)
             for net in nets
         ]
-        # A column without an L1 part always gets a slope.
-        self._working = np.zeros(0, np.intc)
-        self._bounds = np.array([net.factors()[0] for net in nets])
-        self._every = list(range(len(nets)))
-        self._cover(np.flatnonzero((self._bounds[-1] == 0) & problem.usable))
+        self._every, self._working = list(range(len(nets))), np.zeros(0, np.intc)
+        #: For each column, the alpha below which it would enter some fit.
+        self._tops, l1 = np.where(problem.usable, np.inf, 0.0), whole.factors()[0]
+        np.divide(intercept_fit(problem, loss).gradient, l1, self._tops, where=l1 > 0)
+        self._cover(self._likeliest(np.arange(len(l1)), np.inf))
         self._move_to(starts)
         self._complete()
 
@@ -124,16 +126,19 @@ class Lockstep:
                 fit.trial[:] = fit.point
             for k, found in self._measure(self._every, outside):
                 self._fits[k].correlations[outside] = found[outside]
-            self._tops = np.max([fit.entry_alphas(outside) for fit in self._fits], axis=0)
+            self._tops[outside] = np.max([fit.entry_alphas(outside) for fit in self._fits], axis=0)
+
+    def _likeliest(self, columns: np.ndarray, alpha: float) -> np.ndarray:
+        """Return those of the columns that might enter at ``alpha``, and at least a few."""
+        tops = self._tops[columns]
+        count = max(int(np.sum(tops >= NEAR_BOUND * alpha)), _FEWEST_NEW)
+        return columns[np.argsort(-tops, kind="stable")[:count]]
 
     def _widen(self, alpha: float, share: float) -> bool:
         """Cover more columns if some gradient is over this share of its bound; return whether."""
-        if not len(self._outside) or not self._tops.max() > share * alpha:
+        if not (self._tops[self._outside] > share * alpha).any():
             return False
-        order = np.argsort(-self._tops, kind="stable")
-        count = max(int(np.sum(self._tops > _NEAR_BOUND * alpha)), _FEWEST_NEW)
-        self._cover(self._outside[order[:count]])
-        self._tops = self._tops[np.sort(order[count:])]
+        self._cover(self._likeliest(self._outside, alpha))
         self._move_to([fit.point for fit in self._fits])
         return True
 
@@ -157,13 +162,13 @@ class Lockstep:
 
     def _lead(self, alpha: float) -> None:
         """While the steps are long, let the whole sample take them for all."""
-        if self._alone(alpha, _FAR):
+        if self._alone(alpha, FAR):
             self._move_to([self._fits[-1].trial] * len(self._fits))
 
     def step(self, alpha: float, certify: bool) -> Step:
         """Take every fit to ``alpha``. Without ``certify``, only as closely as tuning needs."""
         fits, passes = self._fits, 0
-        self._widen(alpha, _NEAR_BOUND)
+        self._widen(alpha, NEAR_BOUND)
         for fit in fits:
             fit.begin()
         while not passes or self._widen(alpha, 1.0):
@@ -178,7 +183,7 @@ class Lockstep:
 
     def _descend(self, alpha: float, certify: bool) -> int:
         """Solve on the columns of the matrices, and return the number of passes."""
-        fits, moving, close = self._fits, self._every.copy(), _SOLVED if certify else _ROUGHLY
+        fits, moving, close = self._fits, self._every.copy(), SOLVED if certify else _ROUGHLY
         for passes in range(_MOST_PASSES):
             for k in [k for k in moving if not fits[k].length]:
                 far = self._propose(k, alpha) > close
@@ -197,7 +202,7 @@ class Lockstep:
     def confirm(self, alpha: float, step: Step) -> None:
         """Raise unless the rows bear out a step's certificate. This one was taken from them."""
 
-    def _judged(self, alpha: float, at: Descent | _Measure) -> tuple[tuple[float, ...], bool]:
+    def _judged(self, alpha: float, at: Descent | Measure) -> tuple[tuple[float, ...], bool]:
         """Return the whole sample's objective, gap and violation, and whether they fail."""
         net = self.nets[-1]
         products = at.correlations * net.problem.usable
@@ -216,99 +221,3 @@ class Lockstep:
         counts = np.array([step.passes for step in steps])
         per_alpha = alphas, intercepts, value, gap, kkt, counts >= 0, counts, 0 * counts
         return Solutions(*per_alpha, slopes, net.problem.p, net.method.name, net.tol)
-
-
-class GuidedLockstep(Lockstep):
-    """A redescending loss never picks up a column whose rows it rejects, but Huber's does.
-
-    So the whole sample's Huber path goes beside one that begins at the null fit. Where the two are
-    far apart, the loss descends from both, and all fits go on from the lower.
-    """
-
-    def __init__(self, nets: Sequence[ElasticNet], rows: FoldRows, guide: ElasticNet) -> None:
-        super().__init__(nets, rows, [nets[-1].null.coef] * len(nets))
-        alone = rows._replace(fold=np.zeros_like(rows.fold), count=0)
-        self._guide = Lockstep([guide], alone, [guide.null.coef])
-        #: How far Huber's fit lay from the basin to which it last led.
-        self._usual_gap = np.zeros(len(self._reach))
-
-    def _is_far(self, gap: np.ndarray) -> bool:
-        return bool((np.abs(gap) * self._reach).max() > _APART * self.nets[-1].loss.width)
-
-    def _try_offer(self, alpha: float, offer: np.ndarray) -> None:
-        whole = self._fits[-1]
-        moved = self._alone(alpha, _NEAR)
-        own, value = whole.trial.copy(), whole.value(alpha)
-        self._move_to([offer])
-        self._alone(alpha, _NEAR)
-        wins = value >= (1 - _NEAR) * whole.value(alpha)
-        self._usual_gap, lower = wins * (offer - whole.trial), whole.trial if wins else own
-        if moved > _FAR or self._is_far(lower - own):
-            self._move_to([lower] * len(self.nets))
-        elif not wins:
-            self._move_to([own])
-
-    def step(self, alpha: float, certify: bool) -> Step:
-        whole = self._fits[-1]
-        [offer] = self._guide.step(alpha / self.nets[-1].loss._steepness, certify=False).points
-        self._widen(alpha, _NEAR_BOUND)
-        self._lead(alpha)
-        if self._is_far(gap := offer - whole.trial) and self._is_far(gap - self._usual_gap):
-            self._try_offer(alpha, offer)
-        found = super().step(alpha, certify)
-        # A stationary point that is worse than the null fit is not the one that `fit(alpha)` finds.
-        if whole.value(alpha) > (1 + _SOLVED) * self._certificate.null_loss:
-            raise Stalled
-        return found
-
-
-class _Measure(NamedTuple):
-    """What the certificate reads of a fit."""
-
-    point: np.ndarray
-    correlations: np.ndarray
-    sums: dict[str, float]
-
-
-class LeastSquaresLockstep(Lockstep):
-    """One pass at zero gives the sums from which all fits, certificates and scores follow."""
-
-    def __init__(self, nets: Sequence[ElasticNet], rows: FoldRows) -> None:
-        zero = np.zeros(nets[-1].problem.p + 1)
-        super().__init__(nets, rows, [zero] * len(nets))
-        matrices = np.empty((len(nets), len(zero), len(zero)))
-        for k, fit in enumerate(self._fits):
-            upper = self._passes.curvature.of(k)
-            fit.set_model(zero, fit.correlations, upper)
-            np.add(upper, upper.T, out=matrices[k])
-            np.fill_diagonal(matrices[k], upper.diagonal())
-        products = np.array([fit.correlations for fit in self._fits])
-        losses = np.array([fit.sums["loss"] for fit in self._fits])
-        # A fold's test rows are the whole sample less its training rows.
-        for sums in (matrices, products, losses):
-            np.subtract(sums[-1], sums[:-1], out=sums[:-1])
-        self._sums = matrices, products, losses
-
-    def _cover(self, new: np.ndarray) -> None:
-        super()._cover(np.arange(len(self._reach)))
-
-    def step(self, alpha: float, certify: bool) -> Step:
-        matrices, products, losses = self._sums
-        points = np.array([fit.minimum(alpha, self._unit) for fit in self._fits])
-        left = products - (matrices @ points[:, :, None])[:, :, 0]
-        values = losses - ((products + left) * points).sum(axis=1) / 2
-        if not (values > _LEAST_LOSS * losses).all():
-            raise Stalled
-        loss, square = values[-1], 2 * values[-1]
-        sums = {"loss": loss, "clipped_loss": loss}
-        sums |= dict.fromkeys(("product", "clipped_product", "square"), square)
-        figures, refused = self._judged(alpha, _Measure(points[-1], left[-1], sums))
-        if refused:
-            raise Stalled
-        return Step(points, values, figures, int(points[-1, 1:].any()))
-
-    def confirm(self, alpha: float, step: Step) -> None:
-        [found] = self._passes.measure(self._every[-1:], step.points[-1:], self._working)
-        sums = dict(zip(self._fits[-1].sums, found[-6:], strict=False))
-        if self._judged(alpha, _Measure(step.points[-1], found[:-6], sums))[1]:
-            raise Stalled

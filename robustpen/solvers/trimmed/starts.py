@@ -31,7 +31,7 @@ def outlyingness(problem: StandardizedProblem, scaling: RobustScaling) -> np.nda
     y = _robust_scores(problem, problem.y)
     norms, largest = scaling.norms[problem.rows], scaling.largest[problem.rows]
     near = (np.abs(y) <= TRIM_SCALES) & (largest <= 2 * weighted_median(largest) + TRIM_SCALES)
-    sums, squares = problem.columns.moments(1.0 * near[None])[0]
+    sums, squares = problem.columns.moments(near[None])[0]
     pull = problem.columns.products(
         near * (y - y[near].sum() / max(near.sum(), 1)) * problem.root_w
     )
