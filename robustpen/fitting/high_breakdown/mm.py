@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from robustpen.selection.convergence import count_unconverged
 from robustpen.selection.fold_problems import Folds
 from robustpen.selection.folds import Split
 from robustpen.selection.grid_options import GridOptions
+from robustpen.solvers import StandardizedProblem
 from robustpen.solvers.solutions import Solutions
 
 # Shrinkage pushes good rows towards the cut-off, which shrinks further. A fit on 100 x 200 can
@@ -110,6 +111,12 @@ class TunedMM(TunedModel):
                 resid = self.sample.whitened(self.sample.y[left_out, None] - fitted, left_out)
                 return np.abs(resid) < width
 
+        @lru_cache(maxsize=2)  # Neighbouring alphas mostly take back the same rows.
+        def taking_back(marks: bytes) -> tuple[MMEstimator, StandardizedProblem]:
+            out = left_out[~np.frombuffer(marks, bool)]
+            estimator = self.estimator.leaving_out(self.sample, out)
+            return estimator, estimator.near_rows(self.sample).problem
+
         if not len(left_out) or not in_reach(path).any():
             return path
         fits = [path.take([k]) for k in range(len(path))]
@@ -117,8 +124,7 @@ class TunedMM(TunedModel):
             back = np.zeros(len(left_out), bool)
             while (more := in_reach(fit)[:, 0] & ~back).any():
                 back |= more
-                estimator = self.estimator.leaving_out(self.sample, left_out[~back])
-                problem = estimator.near_rows(self.sample).problem
+                estimator, problem = taking_back(back.tobytes())
                 fit = fits[k] = estimator.solve(problem, fit.alphas, fit.start(0))
         return reduce(Solutions.extended, fits)
 

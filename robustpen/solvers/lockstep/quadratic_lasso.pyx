@@ -68,7 +68,8 @@ cdef class QuadraticLasso(GramActiveSet):
     cdef int expand(self, const double* point, const double* gradient) except -1 nogil:
         cdef int a
         for a in range(self.gram.size):
-            self.products[a], self.diagonal(a)[0] = gradient[self.working.items[a]], self.undamped[a]
+            self.products[a] = gradient[self.working.items[a]]
+            self.diagonal(a)[0] = self.undamped[a]
         self.by_slot(point)
         return self.start_from(&self.working.items[0], self.gram.size, &self.change[0])
 
