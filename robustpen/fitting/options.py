@@ -17,9 +17,6 @@ from robustpen.selection.sample import Sample
 from robustpen.selection.scores import Score, check_score
 from robustpen.solvers import Settings
 
-# With fewer entries in X, most of a fit is Python, in which threads only wait for each other.
-_LEAST_THREADED = 1_500_000
-
 
 @dataclass(frozen=True, eq=False)
 class FitOptions:
@@ -44,15 +41,11 @@ class FitOptions:
         The user's own code, which may not be safe on threads, runs on them only if asked to.
         """
         theirs = callable(self.score) or (whole_fits and hasattr(self.cv_options.cv, "split"))
-        return Runner(shared, self.n_jobs, self.progress, _is_large(sample) and not theirs)
+        return Runner(shared, self.n_jobs, self.progress, sample.is_large and not theirs)
 
     def threads(self, sample: Sample) -> AbstractContextManager[object]:
         """Return a context in which the passes over a large ``sample`` are shared by threads."""
-        return ThreadLender(self.n_jobs) if _is_large(sample) else nullcontext()
-
-
-def _is_large(sample: Sample) -> bool:
-    return len(sample.used) * sample.X.shape[1] >= _LEAST_THREADED
+        return ThreadLender(self.n_jobs) if sample.is_large else nullcontext()
 
 
 def seeded(cv_options: CVOptions) -> CVOptions:

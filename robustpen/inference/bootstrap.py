@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robustpen.inference.unpenalised import Regression, UnpenalisedFit, minimum
+from robustpen.losses.tabulated import is_builtin
 from robustpen.parallel.runner import Runner
 from robustpen.solvers.solutions import Coefficients
 
@@ -28,7 +29,9 @@ class Bootstrap(NamedTuple):
         narrow = replace(regression.sample, X=regression.sample.X[:, fit.columns[fit.basis.kept]])
         start = Coefficients(fit.intercept, fit.slopes)
         shared = replace(regression, sample=narrow), start, self.seed
-        with Runner(shared, n_jobs, progress) as runner:
+        with Runner(
+            shared, n_jobs, progress, narrow.is_large and is_builtin(regression.loss)
+        ) as runner:
             found = runner.map(_resample, range(self.n_resamples), "resamples")
         return np.array([slopes for slopes, _ in found]), all(done for _, done in found)
 

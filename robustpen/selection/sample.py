@@ -13,6 +13,9 @@ from robustpen.data.design import Design
 from robustpen.solvers import StandardizedProblem
 from robustpen.solvers.linalg.digest import digest
 
+# With fewer entries in X, most of a fit is Python, in which threads only wait for each other.
+_LEAST_THREADED = 1_500_000
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -95,6 +98,11 @@ class Sample:
         """The weights of the rows used, with a mean of 1."""
         weights = self.weights_of(self.used)
         return np.ones(len(self.used)) if weights is None else weights / weights.mean()
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its fits gain from threads."""
+        return len(self.used) * self.X.shape[1] >= _LEAST_THREADED
 
     def with_weight(self, rows: np.ndarray) -> np.ndarray:
         """Return those of ``rows`` that have positive weight."""
