@@ -58,7 +58,7 @@ cdef class SubsetLasso:
         self.r, self.u, self.rows, self.rounded = scratch(n), scratch(n), ints(n), shorts(n + 32)
         self.holds, self.block, self.cholesky = np.zeros(p, np.uint8), scratch(0), Cholesky()
         np.asarray(self.near)[:p - 1] = np.arange(1, p)
-        self.n_near, self.ld = p - 1, (n + 3) // 4 * 4
+        self.n_near, self.ld = p - 1, (n + 7) // 8 * 8
 
     def set_penalty(self, l1, l2):
         """Take the factors of abs(b) and of b² / 2 for each slope b, in the data's units."""
@@ -171,14 +171,17 @@ cdef class SubsetLasso:
             self.u[self.rows[a]] = self.root[a] * self.r[a]
         if self.stale and self.p > 2 * NEAR_COLUMNS:
             self.choose_near()
-        self.columns.multiply(&self.near[0], self.n_near, &self.u[0], &self.products[0])
+        cdef double bound, error = self.columns.estimate(&self.near[0], self.n_near, &self.u[0],
+                                                         &self.products[0], &self.rounded[0])
         for a in range(self.n_near):
             j = self.near[a]
-            if fabs(self.products[a]) > self.alpha * self.l1[j] * (1 + OVER_BOUND) + noise:
-                if not self.holds[j]:
-                    self.keys[count] = -fabs(self.products[a]) / (self.l1[j] + ROUNDING)
-                    self.items[count] = j
-                    count += 1
+            bound = self.alpha * self.l1[j] * (1 + OVER_BOUND) + noise
+            if fabs(self.products[a]) + error > bound and not self.holds[j]:
+                if error:
+                    self.columns.multiply(&j, 1, &self.u[0], &self.products[a])
+                self.keys[count] = -fabs(self.products[a]) / (self.l1[j] + ROUNDING)
+                self.items[count] = j
+                count += fabs(self.products[a]) > bound
         self.crowded |= count > 0 and self.size >= self.most
         count = self.keep_largest(
             count, min(max(self.size, <int>FEWEST_ADDED), self.most - self.size)
@@ -253,7 +256,8 @@ cdef class SubsetLasso:
 
     cdef int factor_active(self) except -1 nogil:
         """List the nonzero coefficients with their gradient, factor their Hessian, count them."""
-        cdef int a, b, j, count = 0
+        cdef const double** listed = <const double**>&self.keys[0]
+        cdef int a, j, count = 0
         cdef double* x
         self.cholesky.size = 0
         self.cholesky.reserve(self.size)
@@ -264,11 +268,10 @@ cdef class SubsetLasso:
             self.gradient[count] = vec.dot(self.height, x, &self.r[0]) - self.alpha * (
                 copysign(self.l1[j], self.coef[a]) + self.l2[j] * self.coef[a]
             )
-            for b in range(count):
-                self.step[b] = vec.dot(self.height, x, self.column(self.active[b]))
+            vec.dots(self.height, count, listed, x, &self.step[0])
             self.step[count] = self.squares[a] * (1 + JITTER) + self.alpha * self.l2[j]
             self.cholesky.append(&self.step[0], JITTER * self.squares[a])
-            self.active[count] = a
+            self.active[count], listed[count] = a, x
             count += 1
             self.tick(<double>count * self.height)
         return count

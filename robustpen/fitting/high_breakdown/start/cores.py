@@ -19,6 +19,8 @@ _LEAST_SPLIT = 0.03
 _ROWS_PER_COLUMN = 8
 _FEWEST_COLUMNS = 10
 _MOST_COLUMNS = 50
+# The cells in a block of columns: 256 kB.
+_BLOCK_CELLS = 32_768
 
 
 def ordinary_in_x(table: StartTable) -> np.ndarray:
@@ -26,12 +28,19 @@ def ordinary_in_x(table: StartTable) -> np.ndarray:
     Z, share, rows = table.continuous, min(_CORE, 1 - table.trim), ~table.clumped
     if not Z.shape[1]:
         return rows[None]
-    squares = Z**2
-    mattering = np.minimum(squares, _FAR_CELL**2) @ (_effects(table) / table.y_scale) ** 2
+    # Blocks of columns keep the temporary arrays in the cache.
+    count = min(1 + Z.size // _BLOCK_CELLS, Z.shape[1])
+    effects = np.array_split((_effects(table) / table.y_scale) ** 2, count)
     # Far out in the columns that matter, in any one, or in all; or split off from the rest.
-    measures = mattering, squares.max(1), squares.sum(1), _split_off(Z, 1 - share)
+    mattering, farthest, total, split = measures = np.zeros((4, len(Z)))
+    for block, effect in zip(np.array_split(Z, count, axis=1), effects, strict=True):
+        squares = block**2
+        mattering += np.minimum(squares, _FAR_CELL**2) @ effect
+        total += squares.sum(axis=1)
+        np.maximum(farthest, squares.max(axis=1), out=farthest)
+        np.maximum(split, _split_off(block, 1 - share), out=split)
     edges = [trimmed_edge(measure[rows], None, share) for measure in measures]
-    return rows & (np.array(measures) <= np.array(edges)[:, None])
+    return rows & (measures <= np.array(edges)[:, None])
 
 
 def cores(table: StartTable, ordinary: np.ndarray) -> list[np.ndarray]:
@@ -65,9 +74,9 @@ def _effects(table: StartTable) -> np.ndarray:
     most = min(max(len(Z) // _ROWS_PER_COLUMN, _FEWEST_COLUMNS), _MOST_COLUMNS)
     likely = np.arange(Z.shape[1])
     if len(likely) > most:
-        own = Z[near] - Z[near].mean(axis=0)
-        lengths = np.linalg.norm(own, axis=0)
-        pull = np.abs(table.y[near] @ own) / np.where(lengths > 0, lengths, 1.0)
+        shares, y = near / near.sum(), np.where(near, table.y - table.y[near].mean(), 0.0)
+        variances = np.einsum("i,ij,ij->j", shares, Z, Z) - (shares @ Z) ** 2
+        pull = np.abs(y @ Z) / np.sqrt(np.where(variances > 0, variances, np.inf))
         likely = np.argsort(-pull, kind="stable")[:most]
     ridge = Ridge(table, Z[:, likely], likely, np.ones(len(likely)), np.zeros(len(likely)))
     return ridge.concentrated(near).point.dense(Z.shape[1]).slopes

@@ -33,7 +33,7 @@ def without_idle_cells(
     Z = table.continuous
     far = fit.kept[:, None] & (np.abs(Z) > _FAR_STEPS)
     tailed = np.flatnonzero((far.sum(axis=0) > LEAST_ROWS) & (2 * far.sum(axis=0) < fit.kept.sum()))
-    pulls = np.array([_pull(table, fit, Z[:, j], fit.kept & ~far[:, j]) for j in tailed])
+    pulls = _pulls(table, fit, Z[:, tailed], fit.kept[:, None] & ~far[:, tailed])
     if pulls.max(initial=0.0) <= _LEAST_PULL:
         return None
     column = tailed[pulls.argmax()]
@@ -49,9 +49,12 @@ def without_idle_cells(
     return (refit, rows) if np.median(effects) < _IDLE_STEPS * abs(slope) else None
 
 
-def _pull(table: StartTable, fit: SubsetFit, z: np.ndarray, rows: np.ndarray) -> float:
-    """Return the slope that ``fit`` has left in the residuals of some rows, in standard errors."""
-    weights, roots = table.weights[rows], table.roots[rows]
-    own = (z[rows] - np.average(z[rows], weights=weights * roots**2)) * roots
-    error = fit.scale * math.sqrt(weights @ own**2)
-    return float(abs(weights * own @ fit.resid[rows]) / error) if np.ptp(z[rows]) else 0.0
+def _pulls(table: StartTable, fit: SubsetFit, Z: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Return the slope that ``fit`` has left along each column's ``cells``, in standard errors."""
+    weights = table.weights * table.roots**2
+    # Measured from one of its own cells, a constant column is exactly 0.
+    own = np.where(cells, Z - Z[cells.argmax(axis=0), np.arange(Z.shape[1])], 0.0)
+    own -= cells * (weights @ own / (weights @ cells))
+    errors = fit.scale * np.sqrt(weights @ own**2)
+    products = np.where(fit.kept, table.weights * table.roots * fit.resid, 0.0) @ own
+    return np.abs(products) / np.where(errors > 0, errors, np.inf)

@@ -65,7 +65,8 @@ class StartTable:
         X, scaling = self.sample.X, self.sample.scaling
         dense = isinstance(X, np.ndarray)
         block = X[np.ix_(self.rows, columns)] if dense else X[:, columns][self.rows].toarray()
-        return (block - scaling.centres[columns]) / scaling.units[columns]
+        block -= scaling.centres[columns]
+        return np.divide(block, scaling.units[columns], out=block)
 
     def _continuous(self) -> tuple[np.ndarray, np.ndarray]:
         """Of many sparse columns, only the fullest are taken."""
@@ -84,7 +85,7 @@ def _in_clumps(Z: np.ndarray) -> np.ndarray:
     Z, some = Z / Z.std(axis=0), np.random.default_rng(0).permutation(len(Z))[:_LANDMARKS]
     lengths = np.einsum("ij,ij->i", Z, Z)
     # The factor takes off more than rounding can have added, so equal rows are at no distance.
-    squares = np.maximum((1 - 1e-12) * (lengths[:, None] + lengths[some]) - 2 * Z @ Z[some].T, 0)
+    squares = np.maximum((1 - 1e-12) * (lengths[:, None] + lengths[some]) - Z @ (2 * Z[some].T), 0)
     k = min(max(int(_CLUMP_SHARE * len(some)), _LEAST_CLUMP), len(some)) - 1
     room = np.partition(squares, k, axis=1)[:, k]
     limit = _CLUMP_RADIUS**2 * np.median(room)
