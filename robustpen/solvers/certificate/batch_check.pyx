@@ -7,7 +7,7 @@ from robustpen.solvers.linalg.kernels cimport ints, scratch, vec
 cdef enum:
     # Rows that stay in the cache while every point uses them. The odd cache line keeps the points
     # out of one cache set.
-    HEIGHT = 512
+    HEIGHT = 256
     BLOCK = HEIGHT + 8
 
 

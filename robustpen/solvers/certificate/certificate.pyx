@@ -34,6 +34,9 @@ cdef double LEAST_GRADIENT_SHARE = 1e-4
 # perfect fit has an objective of 0.
 cdef double LEAST_LOSS_SHARE = 1e-6
 
+cdef enum:
+    TILE_COLUMNS = 4  # a block of rows of so many stays in the first-level cache
+
 
 cdef class SumsCertificate:
     """Judges a point by its sums over the rows and its columns' products with a dual point.
@@ -192,7 +195,7 @@ cdef class Certificate(SumsCertificate):
         self.size = m
 
     cdef int check(self, const double* dual) except -1 nogil:
-        if self.objective.columns.block_rows < self.objective.n and (
+        if self.loss.has_kink and self.objective.columns.block_rows < self.objective.n and (
             2 * self.size > self.objective.p and not self.full_scan.is_tracked
         ):
             self.measure_by_blocks(dual)
@@ -202,19 +205,31 @@ cdef class Certificate(SumsCertificate):
         return self.judge(&self.u[0])
 
     cdef int measure_by_blocks(self, const double* dual) except -1 nogil:
-        """Most columns are needed for both residuals and products, so read them only once."""
+        """The dual point needs no residuals, so each tile is read once, for them and for it."""
         cdef double* products = &self.full_scan.estimates[0]
-        cdef int height, top = 0, n = self.objective.n, p = self.objective.p
-        self.sums = RowSums(0, 0, 0, 0, 0)
-        memcpy(&self.r[0], &self.objective.y[0], n * sizeof(double))
+        cdef double* coef = &self.products[0]
+        cdef int tile[TILE_COLUMNS]
+        cdef int a, j, m, height, top = 0, n = self.objective.n, p = self.objective.p
         memset(products, 0, p * sizeof(double))
+        memset(coef, 0, p * sizeof(double))
+        for a in range(self.size):
+            coef[self.which[a]] = self.values[a]
+        memcpy(&self.r[0], &self.objective.y[0], n * sizeof(double))
+        vec.clip(n, dual, &self.loss.lo[0], &self.loss.hi[0], &self.u[0])
         while top < n:
-            height = min(self.objective.columns.block_rows, n - top)
-            self.objective.columns.accumulate_rows(&self.which[0], self.size, &self.values[0], -1,
-                                                   top, height, &self.r[top])
-            self.add_rows(top, height, &self.r[top], dual + top, &self.u[top], &self.sums)
-            self.objective.columns.multiply_rows(NULL, p, &self.u[top], top, height, products)
+            height, j = min(self.objective.columns.block_rows, n - top), 0
+            while j < p:
+                m = min(<int>TILE_COLUMNS, p - j)
+                for a in range(m):
+                    tile[a] = j + a
+                self.objective.columns.accumulate_rows(tile, m, coef + j, -1, top, height,
+                                                       &self.r[top])
+                self.objective.columns.multiply_rows(tile, m, &self.u[top], top, height,
+                                                     products + j)
+                j += m
             top += height
+        self.sums = RowSums(0, 0, 0, 0, 0)
+        self.add_rows(0, n, &self.r[0], dual, &self.u[0], &self.sums)
         self.full_scan.adopt(products, self.objective.alpha)
         return self.objective.tick(<double>n * p)
 

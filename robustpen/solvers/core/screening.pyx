@@ -36,8 +36,9 @@ cdef class Screening:
         if self.adaptive and on_path and alpha < self.alpha:
             self.slope = self.steepest_change(full_scan) / (self.alpha - alpha)
         self.alpha, self.partial = alpha, full_scan.partial
-        vec.scale(self.objective.p, full_scan.shrink if full_scan.partial else 1,
-                  &full_scan.anchor[0], &self.gradient[0])
+        if not (self.partial and self.adaptive):
+            vec.scale(self.objective.p, full_scan.shrink if full_scan.partial else 1,
+                      &full_scan.anchor[0], &self.gradient[0])
         self.measured.clear()
         for a in range(full_scan.n_near if full_scan.partial else 0):
             self.gradient[full_scan.near[a]] = full_scan.estimates[a]
@@ -65,9 +66,19 @@ cdef class Screening:
     cdef void choose(self, ColumnSet working) noexcept nogil:
         cdef double alpha = self.objective.alpha
         cdef double level = alpha - self.slope * max(self.alpha - alpha, 0.0)
-        cdef int a, count = self.objective.penalty.select_all(
-            0 if self.keeps_all else level, 0, &self.gradient[0], &self.eligible[0]
-        )
+        cdef const int* measured = &self.measured.items[0]
+        cdef int a, count = self.measured.size
+        if self.partial and self.adaptive:  # the others were far within their bounds
+            for a in range(count):
+                self.difference[a] = self.gradient[measured[a]]
+            count = self.objective.penalty.select(
+                level, 0, Entries(count, measured, &self.difference[0]), &self.eligible[0]
+            )
+            for a in range(count):
+                self.eligible[a] = measured[self.eligible[a]]
+        else:
+            count = self.objective.penalty.select_all(0 if self.keeps_all else level, 0,
+                                                      &self.gradient[0], &self.eligible[0])
         working.clear()
         for a in range(count):
             if self.objective.usable[self.eligible[a]]:

@@ -174,8 +174,8 @@ cdef class DenseColumns(Columns):
         cdef int a, size, done = 0
         while done < m:
             size = min(<int>BATCH, m - done)
-            for a in range(done, done + size):
-                batch[a - done] = self.column(which[a] if which else a, NULL) + top
+            for a in range(size):
+                batch[a] = &self.values[<Py_ssize_t>self.ld * which[done + a] + top]
             vec.dots(height, size, batch, u, products)
             vec.axpy(size, 1, products, out + done)
             done += size
