@@ -45,7 +45,7 @@ def comparisons(results: list[Measurement]) -> list[Row]:
     return [
         _against("Huber scenarios", results, HUBER, "hqreg", 20, 5),
         _against("Wide quantile scenarios", results, wide, "hqreg", 120, 40),
-        _against("Quantile, 5,000 x 100", results, tall, "hqreg", 2),
+        _against("Quantile, 5,000 x 100", results, tall, "hqreg", 10),
         _against("Least squares, 100 x 20,000", results, SQUARED, "glmnet", 3),
         _fastest(results),
         _exact(results),

@@ -21,7 +21,8 @@
 #if defined(AVX2_LOOP) && !defined(__clang__) && __GNUC__ >= 8
 #define HAVE_AVX512
 #define NAMED(name) avx512_##name
-#define LOOP static __attribute__((target("avx512bw,avx512dq,avx512vl,fma,prefer-vector-width=512")))
+#define LOOP \
+    static __attribute__((target("avx512bw,avx512dq,avx512vl,fma,prefer-vector-width=512")))
 #define LANES 8
 #include "simd_vectors.h"
 #include "simd_loops.h"

@@ -257,7 +257,8 @@ LOOP void NAMED(sketch_dots)(int n, int m, const short *sketch, const int *which
         }
         EACH(a, 4) h[a] = NAMED(halve_words)(s[a]);
         h[0] = _mm256_hadd_epi32(_mm256_hadd_epi32(h[0], h[1]), _mm256_hadd_epi32(h[2], h[3]));
-        __m128i sums = _mm_add_epi32(_mm256_castsi256_si128(h[0]), _mm256_extracti128_si256(h[0], 1));
+        __m128i sums = _mm256_extracti128_si256(h[0], 1);
+        sums = _mm_add_epi32(sums, _mm256_castsi256_si128(h[0]));
         _mm256_storeu_pd(out + j, _mm256_cvtepi32_pd(sums) * factor);
     }
     for (; j < m; j++) plain_sketch_dots(n, 1, COLUMN(j), NULL, u, factor, out + j);
