@@ -16,6 +16,7 @@ cdef class QuadraticLasso(GramActiveSet):
     cdef double* diagonal(self, int a) noexcept nogil
     cdef double violation(self, double alpha, int j, double product) noexcept nogil
     cdef int make_definite(self) except -1 nogil
+    cdef int copy_to_test(self) except -1 nogil
     cdef int is_definite(self) except -1 nogil
     cdef int minimise(self, double alpha, double unit) except -1 nogil
     cdef void by_slot(self, const double* values) noexcept nogil

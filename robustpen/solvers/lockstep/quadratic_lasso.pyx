@@ -17,12 +17,12 @@ cdef double TOL = 1e-7
 cdef double TEST_SHIFT = 1e-9
 # In usual residuals: how far one step may move the row that is most extreme in a column.
 cdef double FARTHEST = 4.0
-# An indefinite model is damped by this share of a diagonal entry, and then by this much more.
-cdef double LEAST_SHIFT = 1e-5
-cdef double MORE_DAMPING = 3.0
+# In an indefinite model, a column that is expected to stay at zero gets this many times the largest
+# diagonal entry, so that it has no say; and no pivot is under the second share of that entry.
+cdef double SET_ASIDE = 100.0
+cdef double LEAST_PIVOT = 1e-8
 
 cdef enum:
-    MOST_DAMPINGS = 30  # by then the matrix holds a NaN
     STEPS_PER_COLUMN = 50  # a guard against cycling
 
 
@@ -108,28 +108,40 @@ cdef class QuadraticLasso(GramActiveSet):
         return max((product if self.penalty.positive[j] else fabs(product)) - bound, 0.0)
 
     cdef int make_definite(self) except -1 nogil:
-        """Damp first the columns that will stay at zero, and then all, as little as will do."""
-        cdef double unit = self.diagonal(0)[0], shift = LEAST_SHIFT * unit
-        cdef int a
-        for a in range(self.gram.size):
+        """Raise only the pivots that need it, as in Gill, Murray and Wright's modified Cholesky."""
+        cdef double pivot, most, unit = 0
+        cdef double* column
+        cdef int a, b, m = self.gram.size
+        for a in range(m):
+            unit = max(unit, self.diagonal(a)[0])
+        for a in range(m):
             if not (self.image[a] or self.coef[self.working.items[a]]):
-                self.diagonal(a)[0] += unit
-        for _ in range(MOST_DAMPINGS):
-            if self.is_definite():
-                break
-            for a in range(self.gram.size):
-                self.diagonal(a)[0] += shift
-            shift *= MORE_DAMPING
+                self.diagonal(a)[0] += SET_ASIDE * unit
+        self.copy_to_test()
+        for a in range(m):
+            column, most = self.test.column(a), 0
+            for b in range(a + 1, m):
+                most = max(most, fabs(column[b]))
+            pivot = max(fabs(column[a]), most * most / unit, LEAST_PIVOT * unit)
+            self.diagonal(a)[0] += pivot - column[a]
+            for b in range(a + 1, m):
+                vec.axpy(m - b, -column[b] / pivot, column + b, self.test.column(b) + b)
         return 0
 
-    cdef int is_definite(self) except -1 nogil:
+    cdef int copy_to_test(self) except -1 nogil:
         cdef int a, m = self.gram.size
         self.test.size = 0
         self.test.reserve(m)
         for a in range(m):
             vec.scale(m - a, 1, self.diagonal(a), self.test.column(a) + a)
+        return 0
+
+    cdef int is_definite(self) except -1 nogil:
+        cdef int a
+        self.copy_to_test()
+        for a in range(self.gram.size):
             self.test.column(a)[a] += TEST_SHIFT * self.diagonal(0)[0]
-        return self.test.factor(m)
+        return self.test.factor(self.gram.size)
 
     def minimum(self, double alpha, double unit):
         """Go on from the last point, to gradients that are tiny beside ``unit``."""
