@@ -27,6 +27,9 @@ PERFECT = 1e-13
 NEARLY_PERFECT = 1e-8
 #: A grid is extended to at most this share of its end, where alpha is lost in rounding.
 LOWEST = 1e-9
+#: A column that nearly repeats others can enter far below a flat stretch, and gain much. So a long
+#: table's search goes on to this share of the grid's end while any column is left out.
+_BELOW_PLATEAU = 1e-4
 #: A ridge fit that has gained less than this share of the first score may be only just beginning.
 BEGINNING = 0.1
 
@@ -84,6 +87,8 @@ class Progress(NamedTuple):
     sizes: np.ndarray
     #: The share of the score below which a gain does not extend the grid.
     flat: float = FLAT
+    #: Whether the whole sample's last fit is known to leave out a column.
+    leaves_out: bool = False
 
 
 class Segment(NamedTuple):
@@ -148,13 +153,15 @@ class AlphaSearch:
 
     def _next_segment(self, progress: Progress, last: Segment) -> Segment | None:
         """Return the segment that follows ``last``; None if the search is over."""
-        scores, _, sizes, flat = progress
+        scores, _, sizes, flat, leaves_out = progress
         done = len(scores)
         if done == len(self.alphas) or self.up_to_size is not None or self._has_risen(progress):
             return None
         end = self.planned
         if done >= self.planned:
-            if not is_falling(self.alphas[:done], scores, flat, PERFECT):
+            deepest = self.alphas[-1] / LOWEST * _BELOW_PLATEAU
+            unsure = leaves_out and self.is_long and self.alphas[done - 1] > deepest
+            if not (unsure or is_falling(self.alphas[:done], scores, flat, PERFECT)):
                 return None
             end = min(done + 2 * _halving(self.alphas), len(self.alphas))
         reached = max(sizes[-1], last.size_limit.size if last.size_limit else 0)
@@ -174,7 +181,7 @@ class AlphaSearch:
     def _has_risen(self, progress: Progress) -> bool:
         if self.rule is None:
             return False
-        scores, errors, sizes, _ = progress
+        scores, errors, sizes, *_ = progress
         best = first_minimum(scores)
         rise, size = scores[-1] - scores[best], abs(scores[best])
         # One fold has no standard error.

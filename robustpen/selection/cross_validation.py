@@ -175,7 +175,9 @@ class CrossValidator:
                 return None
             curve = self._curve(paths[:count], length)
             sizes = self._shares @ [fold.first(length).n_selected for fold in paths[:count]]
-            return Progress(curve.mean, curve.se, sizes, COARSE_FLAT if stride else FLAT)
+            usable = np.count_nonzero(self.sample.problem.usable[1:])
+            out = any(whole.first(length).n_selected[-1] < usable for whole in paths[count:])
+            return Progress(curve.mean, curve.se, sizes, COARSE_FLAT if stride else FLAT, out)
 
         first.follow(advance)
         curve = self._curve(paths[:count], length)

@@ -19,7 +19,7 @@ from robustpen.selection.folds import FoldLabels
 from robustpen.selection.grid_options import GridOptions
 from robustpen.selection.scores import Scores, path_scores
 from robustpen.solvers import Settings, StandardizedProblem
-from robustpen.solvers.lockstep.guided import GuidedLockstep
+from robustpen.solvers.lockstep.guided import AnchoredLockstep, GuidedLockstep
 from robustpen.solvers.lockstep.least_squares import LeastSquaresLockstep
 from robustpen.solvers.lockstep.passes import FoldRows
 from robustpen.solvers.lockstep.paths import Lockstep, Step
@@ -107,10 +107,8 @@ class TallFolds:
         search = pilot.search(self.whole, grid)
         l1, l2 = estimator.net(self.whole).factors()
         pull = np.median((l1 + l2 * self.whole.y_unit)[l1 + l2 > 0]) if (l1 + l2).any() else 1.0
-        safe = _SAFE_SHRINKAGE * loss.width
-        if not loss.keeps_basin:
-            null = intercept_fit(self.whole, loss).loss / loss._steepness
-            safe = min(safe, _SAFE_PRICE * null / self.whole.y_unit)
+        null = intercept_fit(self.whole, loss).loss / loss._steepness
+        safe = min(_SAFE_SHRINKAGE * loss.width, _SAFE_PRICE * null / self.whole.y_unit)
         cut = min(int(np.sum(search.alphas * pull > safe)), len(search.alphas) - 2)
         alphas = loss._steepness * search.alphas[cut:]
         return replace(search, alphas=alphas, planned=max(search.planned - cut, 2))
@@ -157,9 +155,10 @@ class _Walker:
         loss, start = estimator.loss, estimator.own_start(whole)
         if loss == Squared():
             return LeastSquaresLockstep(nets, self._rows)
-        if start is not None or loss.convex:
-            point = nets[-1].null.coef if start is None else whole.to_solver(*start)
-            return Lockstep(nets, self._rows, [point] * len(nets))
+        if start is not None:
+            return AnchoredLockstep(nets, self._rows, whole.to_solver(*start))
+        if loss.convex:
+            return Lockstep(nets, self._rows, [nets[-1].null.coef] * len(nets))
         guide = replace(estimator, loss=robust_pilot(loss)).net(whole)
         return GuidedLockstep(nets, self._rows, guide)
 

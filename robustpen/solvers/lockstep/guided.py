@@ -1,4 +1,4 @@
-"""The folds' paths under a redescending loss, with Huber's path as a second start."""
+"""The folds' paths under a redescending loss, each with a second start to try."""
 
 from __future__ import annotations
 
@@ -21,6 +21,21 @@ from robustpen.solvers.lockstep.paths import (
 _APART = 0.5
 #: Their basins are compared this near to their minima, and must differ by this share.
 _NEAR = 0.02
+#: A fit whose loss is this many times its start's may have left that basin.
+_STRAYED = 1.1
+
+
+class AnchoredLockstep(Lockstep):
+    """MM's fits belong in the basin of its start. A large alpha must not take later ones out."""
+
+    def __init__(self, nets: Sequence[ElasticNet], rows: FoldRows, start: np.ndarray) -> None:
+        super().__init__(nets, rows, [start] * len(nets))
+        self._start, self._most = start, _STRAYED * self._fits[-1].sums["loss"]
+
+    def step(self, alpha: float, certify: bool) -> Step:
+        if self._fits[-1].sums["loss"] > self._most:
+            self._move_to([self._start] * len(self.nets))
+        return super().step(alpha, certify)
 
 
 class GuidedLockstep(Lockstep):
