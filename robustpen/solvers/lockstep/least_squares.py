@@ -15,7 +15,7 @@ from robustpen.solvers.lockstep.paths import (
     Step,
 )
 
-#: Least squares is scored from sums that cancel, so it must leave this share of the null loss.
+#: Least squares is scored from sums that cancel, while it leaves this share of the null loss.
 _LEAST_LOSS = 1e-6
 
 
@@ -36,18 +36,22 @@ class LeastSquaresLockstep(Lockstep):
         # A fold's test rows are the whole sample less its training rows.
         for sums in (matrices, products, losses):
             np.subtract(sums[-1], sums[:-1], out=sums[:-1])
-        self._sums = matrices, products, losses
+        self._sums, self._by_passes = (matrices, products, losses), False
 
     def _cover(self, new: np.ndarray) -> None:
         super()._cover(np.arange(len(self._reach)))
 
     def step(self, alpha: float, certify: bool) -> Step:
+        if self._by_passes:
+            return super().step(alpha, certify)
         matrices, products, losses = self._sums
         points = np.array([fit.minimum(alpha, self._unit) for fit in self._fits])
         left = products - (matrices @ points[:, :, None])[:, :, 0]
         values = losses - ((products + left) * points).sum(axis=1) / 2
         if not (values > _LEAST_LOSS * losses).all():
-            raise Stalled
+            self._by_passes = True
+            self._move_to(list(points))
+            return super().step(alpha, certify)
         loss, square = values[-1], 2 * values[-1]
         sums = {"loss": loss, "clipped_loss": loss}
         sums |= dict.fromkeys(("product", "clipped_product", "square"), square)

@@ -154,11 +154,11 @@ class Lockstep:
         for _ in range(_MOST_PASSES):
             if not whole.length:
                 if (size := self._propose(-1, alpha)) <= close:
-                    break
+                    whole.length = 0.0
+                    return moved
                 moved += size
             self._try(self._every[-1:])
-        whole.length = 0.0
-        return moved
+        raise Stalled
 
     def _lead(self, alpha: float) -> None:
         """While the steps are long, let the whole sample take them for all."""
