@@ -9,6 +9,7 @@ from sklearn.model_selection import TimeSeriesSplit
 from statsmodels.robust import norms
 
 import robustpen as rp
+from robustpen.selection.tall import shared_passes
 from robustpen.selection.tall.shared_passes import TallFolds
 from robustpen.solvers.lockstep.paths import Lockstep
 
@@ -203,6 +204,31 @@ def test_a_nearly_exact_response_stays_on_the_shared_route(steps):
     X = DENSE[0]
     y = X[:, :4] @ [1, 2, -1, 3] + 1e-3 * np.random.default_rng(0).standard_t(3, N)
     res = rp.HuberLasso(y, X, delta=1e-3).fit()
+    assert res.alpha in steps and violations(res.path, X, y, res.loss.psi).max() < 2e-6
+
+
+@pytest.mark.parametrize("loss", ["squared", "huber", "quantile", "tukey"])
+def test_the_search_passes_a_plateau_to_a_column_that_nearly_repeats_another(loss):
+    rng = np.random.default_rng(0)
+    size = rng.lognormal(size=N)
+    X = np.c_[size, size * (1 - rng.random(N) / 300), rng.normal(size=N)]
+    y = X[:, :2] @ [400, -200] + rng.normal(size=N)
+    assert_allclose(rp.RobustLasso(y, X, loss=loss).fit().params[1:3], [400, -200], atol=15)
+
+
+def test_a_large_alpha_does_not_take_mm_out_of_its_basin_for_good(steps, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = 1000 * rng.normal(size=(N, 2))
+    monkeypatch.setattr(shared_passes, "_SAFE_PRICE", np.inf)
+    res = rp.MMLasso(X @ [1, 0.5] + rng.normal(size=N), X).fit()
+    assert steps and res.cv["mean"].loc[1e-3:].max() < 1.01 * res.cv["mean"].min() < 0.5
+
+
+def test_a_rare_level_far_beyond_a_narrow_threshold_does_not_stall_the_folds(steps):
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.lognormal(size=(N, 2)), np.arange(N) < 17]
+    y = X @ [1, -1, 200] + rng.normal(size=N) * np.where(X[:, 2], 60, 0.3)
+    res = rp.HuberLasso(y, X, delta=0.2).fit()
     assert res.alpha in steps and violations(res.path, X, y, res.loss.psi).max() < 2e-6
 
 

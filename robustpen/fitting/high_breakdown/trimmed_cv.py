@@ -210,7 +210,7 @@ class TrimmedSearch(AlphaSearch):
         return Segment(math.ceil(_FIRST_SEGMENT * self.planned), None)
 
     def _next_segment(self, progress: Progress, last: Segment) -> Segment | None:
-        scores, _, sizes, _ = progress
+        scores, sizes = progress.scores, progress.sizes
         best, done = first_minimum(scores), len(scores)
         risen = sizes[-1] >= _GROWTH * sizes[best] + _MORE and scores[-1] > _RISEN * scores[best]
         if risen or 0 <= scores[best] <= PERFECT * scores[0] or done == len(self.alphas):

@@ -3,7 +3,7 @@
 from libc.math cimport NAN, fabs, isfinite, sqrt
 
 from robustpen.solvers.core.row_loss cimport RowSums
-from robustpen.solvers.linalg.kernels cimport scratch, vec
+from robustpen.solvers.linalg.kernels cimport clamp, scratch, vec
 from robustpen.solvers.lockstep.quadratic_lasso cimport QuadraticLasso
 
 import numpy as np
@@ -31,6 +31,19 @@ cdef double LEAST_DAMPING = 1e-10
 cdef double STILL_STEEP = 0.5
 cdef double BOLDER = 4.0
 cdef double LESS_BOLD = 2.0
+# A shortened step that ends on over this share of its slope has crossed no threshold, and would
+# only lead to the same failure. The search then goes on, if its ends are this far apart.
+cdef double UNCHANGED = 0.9
+cdef double CLOSED = 0.02
+# Each trial cuts at least this share off the bracket.
+cdef double LEAST_CUT = 0.05
+
+
+# A length of step, with the change of the objective and its slope there.
+cdef struct Tangent:
+    double length
+    double change
+    double slope
 
 
 cdef class Descent(QuadraticLasso):
@@ -50,6 +63,8 @@ cdef class Descent(QuadraticLasso):
     cdef double steepness, share, boldness, n_rows
     # Of the point; and along the step: the penalty's rise, and the model's two derivatives.
     cdef double price, rise, slope, curvature
+    # The longest trial that was too short, and the shortest that failed.
+    cdef Tangent low, high
 
     def __init__(self, penalty, usable, loss, reach, double n_rows):
         QuadraticLasso.__init__(self, penalty, usable, loss.convex)
@@ -101,11 +116,12 @@ cdef class Descent(QuadraticLasso):
             self.length, self.price = 1, alpha * self.penalty_at(&self.at[0])
             self.rise = alpha * self.penalty_at(&self.next[0]) - self.price
             self.slope = self.rise - vec.dot(self.p, &self.known[0], &self.move[0])
+            self.low.length = 0
             self.curvature = self.curvature_along(&self.move[0])
         return sqrt(fabs(self.curvature) * self.steepness) / score if isfinite(self.slope) else NAN
 
     def accepts(self, const double[::1] found):
-        """Return whether the trial is low enough; if not, shorten the step."""
+        """Return whether the trial is low enough; if not, try another length."""
         cdef double t = self.length, slope = self.slope
         cdef double end_slope = self.rise - vec.dot(self.p, &found[0], &self.move[0])
         cdef double change = found[self.p] - self.sums.loss + t * self.rise
@@ -120,10 +136,24 @@ cdef class Descent(QuadraticLasso):
         elif t == 1:
             self.share = max(self.share * MORE_DAMPING, FIRST_DAMPING)
             self.boldness = max(self.boldness / LESS_BOLD, 1.0)
-        if lost or change <= (ARMIJO if t == 1 else ARMIJO**2) * t * slope:
+        if not (lost or change <= (ARMIJO if t == 1 else ARMIJO**2) * t * slope):
+            self.high = Tangent(t, change, end_slope)
+        elif lost or t == 1 or end_slope > UNCHANGED * slope or t > (1 - CLOSED) * self.high.length:
             return True
-        self.shorten(end_slope, change - modelled)
+        else:
+            self.low = Tangent(t, change, end_slope)
+        if self.low.length:
+            self.narrow(self.low, self.high)
+        else:
+            self.shorten(end_slope, change - modelled)
         return False
+
+    cdef void narrow(self, Tangent low, Tangent high) noexcept nogil:
+        """Try where the two tangents meet, which is on the threshold if there is just one."""
+        cdef double width = high.length - low.length, share = 0.5
+        if high.slope > low.slope:
+            share = (high.slope - (high.change - low.change) / width) / (high.slope - low.slope)
+        self.go_along(low.length + width * clamp(share, LEAST_CUT, 1 - LEAST_CUT))
 
     cdef void shorten(self, double end_slope, double excess) noexcept nogil:
         """The model has missed some curvature: spread along the step, or at one row's threshold."""
@@ -133,6 +163,9 @@ cdef class Descent(QuadraticLasso):
         cdef double kink = t - excess / extra if extra > 0 else t
         if 0 < kink < t and slope + extra + kink * self.curvature < 0 < self.curvature:
             kink = -(slope + extra) / self.curvature
-        self.length = min(spread, kink) if 0 < min(spread, kink) < SHORTER * t else t / 2
+        self.go_along(min(spread, kink) if 0 < min(spread, kink) < SHORTER * t else t / 2)
+
+    cdef void go_along(self, double length) noexcept nogil:
+        self.length = length
         vec.scale(self.p, 1, &self.at[0], &self.next[0])
-        vec.axpy(self.p, self.length, &self.move[0], &self.next[0])
+        vec.axpy(self.p, length, &self.move[0], &self.next[0])

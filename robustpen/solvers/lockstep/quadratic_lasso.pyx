@@ -21,6 +21,8 @@ cdef double FARTHEST = 4.0
 # diagonal entry, so that it has no say; and no pivot is under the second share of that entry.
 cdef double SET_ASIDE = 100.0
 cdef double LEAST_PIVOT = 1e-8
+# Pivots are raised by this many times what they need, or many of them would leave it near singular.
+cdef double MARGIN = 1.25
 
 cdef enum:
     STEPS_PER_COLUMN = 50  # a guard against cycling
@@ -123,7 +125,7 @@ cdef class QuadraticLasso(GramActiveSet):
             for b in range(a + 1, m):
                 most = max(most, fabs(column[b]))
             pivot = max(fabs(column[a]), most * most / unit, LEAST_PIVOT * unit)
-            self.diagonal(a)[0] += pivot - column[a]
+            self.diagonal(a)[0] += MARGIN * (pivot - column[a])
             for b in range(a + 1, m):
                 vec.axpy(m - b, -column[b] / pivot, column + b, self.test.column(b) + b)
         return 0
