@@ -61,11 +61,11 @@ def _against(
     least: float | None = None,
 ) -> Row:
     target = f"{mean} x {peer}" + (f" (geometric mean), none under {least} x" if least else "")
-    # A run that hit the time limit counts as that limit.
+    # A scenario in which the peer gave no answer is left out.
     ratios = {
         r.scenario.key: r.speedup(peer)
         for r in results
-        if r.scenario in group and peer in r.runs and r.runs[peer].status in ("ok", "timeout")
+        if r.scenario in group and peer in r.runs and r.runs[peer].status == "ok"
     }
     if not ratios:
         return Row(work, target)
