@@ -87,18 +87,18 @@ class CrossValidator:
 
     def thinned(self) -> CrossValidator:
         """Return a validator on no more rows than tuning needs, which adds to this one's count."""
-        return self._reduced("thinned")
+        return self if self.folds.thinned is self.folds else self._reduced("thinned")
 
     @cached_property
-    def _merged(self) -> CrossValidator:
+    def _merged(self) -> CrossValidator | None:
+        if self.folds.merged is None:
+            return None
         validator = self._reduced("merged")
         validator._n_rows = self._n_rows
         return validator
 
     def _reduced(self, name: str) -> CrossValidator:
-        if (folds := getattr(self.folds, name)) is self.folds:
-            return self
-        validator = CrossValidator(folds, self._runner)
+        validator = CrossValidator(getattr(self.folds, name), self._runner)
         validator.unconverged, validator._reductions = self.unconverged, (*self._reductions, name)
         return validator
 
@@ -119,7 +119,7 @@ class CrossValidator:
         fits.
         """
         # The adaptive lasso's factors depend on the number of rows, and so may a user's score.
-        if estimator.first_stage is None and not callable(score) and self._merged is not self:
+        if estimator.first_stage is None and not callable(score) and self._merged is not None:
             return self._merged.validate(estimator, grid, stage, score=score, whole=whole)
         problem = self.sample.problem
         own = [replace(estimator, first_stage=each) for each in first_stages or ()]

@@ -110,13 +110,13 @@ class Folds:
         return FoldLabels.of(self.sample, self.splits)
 
     @cached_property
-    def merged(self) -> Folds:
+    def merged(self) -> Folds | None:
         """The same folds on the different rows alone, if those are far fewer."""
         sample = self.sample
         if len(sample.used) < _FEWEST_MERGED or not equal_rows.may_repeat(sample):
-            return self
+            return None
         found = self.labels and equal_rows.merged(sample, self.labels)
-        return Folds(*found) if found else self
+        return Folds(*found) if found else None
 
     def test_weights(self) -> np.ndarray:
         """Return the share of the held-out weight that is in each fold."""

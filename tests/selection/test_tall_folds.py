@@ -1,5 +1,8 @@
 """Tall tables: the folds share their passes, and the grid is searched coarsely."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -230,6 +233,17 @@ def test_a_rare_level_far_beyond_a_narrow_threshold_does_not_stall_the_folds(ste
     y = X @ [1, -1, 200] + rng.normal(size=N) * np.where(X[:, 2], 60, 0.3)
     res = rp.HuberLasso(y, X, delta=0.2).fit()
     assert res.alpha in steps and violations(res.path, X, y, res.loss.psi).max() < 2e-6
+
+
+def test_the_copy_of_the_columns_is_freed_with_the_result():
+    gc.disable()
+    try:
+        res = rp.HuberLasso(DENSE[1], DENSE[0]).fit()
+        problem = weakref.ref(res.model._procedure.sample.problem)
+        del res
+        assert problem() is None
+    finally:
+        gc.enable()
 
 
 def test_folds_that_overlap_are_fitted_one_by_one(steps):

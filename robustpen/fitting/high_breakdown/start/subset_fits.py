@@ -41,6 +41,8 @@ _ABOVE = 2.0
 # It ends after this many alphas that have not lowered the score by this share.
 _PATIENCE = 2
 _GAIN = 0.01
+# This many folds are fitted at once.
+_MOST_ENGINES = 5
 
 
 class SubsetFit(NamedTuple):
@@ -142,15 +144,22 @@ class ValidatedLasso(SubsetModel):
 
     def __init__(self, table: StartTable, path: RawPath, splits: list[Split]) -> None:
         self._table, few = table, path.few
-        # An engine belongs to one thread.
-        self._engines = [
-            few.engine,
-            *(QuickFit(few.sample, few.objective).engine for _ in splits[1:]),
-        ]
+        # An engine belongs to one thread, and keeps a copy of its working columns.
+        others = (QuickFit(few.sample, few.objective).engine for _ in splits[1:_MOST_ENGINES])
+        self._engines = [few.engine, *others]
         self._trains = [np.isin(table.rows, split.train) for split in splits]
         self._tests = [np.flatnonzero(np.isin(table.rows, split.test)) for split in splits]
         self._top = path.search_top(path.first_guess)
         self._low = _AT_LEAST * min(self._top, path.ridge_alpha)
+
+    def _by_fold(
+        self, marks: list[np.ndarray], starts: list[SparseFit], alpha: float
+    ) -> list[SparseFit]:
+        fits: list[SparseFit] = []
+        for k in range(0, len(marks), _MOST_ENGINES):
+            tasks = zip(self._engines, marks[k:], starts[k:], repeat(alpha), strict=False)
+            fits += threads.spread(Concentrator.on_rows, tasks)
+        return fits
 
     def fit(self, kept: np.ndarray, last: SubsetFit | None = None) -> SubsetFit:
         """Return the fit. A row that no fold holds out has the first fold's residual."""
@@ -162,8 +171,7 @@ class ValidatedLasso(SubsetModel):
         fits, waited, lowest = [ZERO] * len(marks), 0, math.inf
         best = SubsetFit(kept, ZERO, table.y, np.zeros(len(kept)), alpha, tuple(fits))
         for _ in range(_MOST_ALPHAS):
-            tasks = zip(self._engines, marks, fits, repeat(alpha), strict=False)
-            fits = threads.spread(Concentrator.on_rows, tasks)
+            fits = self._by_fold(marks, fits, alpha)
             resid = engine.residuals_of(fits[0])
             for test, fit in zip(self._tests[1:], fits[1:], strict=True):
                 resid[test] = engine.residuals_of(fit)[test]
