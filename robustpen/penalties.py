@@ -213,12 +213,13 @@ class Penalty:
         knot, ratio = self._in_knots(t, alpha, loss_degree)
         return knot * CONCAVE[self.name].value(ratio, cast(float, self.concavity))
 
-    def _concave_under(
-        self, loss: Loss, t: np.ndarray, alpha: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the factors and the sizes, with the knots in the units that this loss gives."""
-        degree = loss.degree
-        return self.concave_factors(t, alpha, degree), self.concave_sizes(t, alpha, degree)
+    def _factors_under(self, loss: Loss, t: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+        """Return :meth:`concave_factors`, with the knots in the units that this loss gives."""
+        return self.concave_factors(t, alpha, loss.degree)
+
+    def _sizes_under(self, loss: Loss, t: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+        """Return :meth:`concave_sizes` likewise."""
+        return self.concave_sizes(t, alpha, loss.degree)
 
     def _in_knots(
         self, t: np.ndarray, alpha: np.ndarray, loss_degree: int

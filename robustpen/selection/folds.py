@@ -13,6 +13,7 @@ import pandas as pd
 from robustpen import checks
 from robustpen.data.limits import check_memory
 from robustpen.selection.sample import Sample
+from robustpen.solvers.lockstep.passes import FoldRows
 
 
 class _DefaultCount(int):
@@ -31,12 +32,8 @@ class Split(NamedTuple):
     test: np.ndarray
 
 
-class FoldLabels(NamedTuple):
-    """The fold that leaves each row out, or ``count`` for none; and whether that one scores it."""
-
-    fold: np.ndarray
-    count: int  # type: ignore[assignment]
-    scored: np.ndarray
+class FoldLabels(FoldRows):
+    """The folds of a sample's rows, made from splits and turned back into them."""
 
     @classmethod
     def of(cls, sample: Sample, splits: list[Split]) -> FoldLabels | None:

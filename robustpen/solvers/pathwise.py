@@ -166,7 +166,7 @@ class _Run:
         net, last = self.net, self.points
         sizes = net.problem.scaled_magnitudes(last)
         alphas = self.steps[sizes.row_of_entry()]
-        factors = sizes._replace(values=penalty._concave_under(net.loss, sizes.values, alphas)[0])
+        factors = sizes._replace(values=penalty._factors_under(net.loss, sizes.values, alphas))
         if len(self.steps) > 1:
             first = last.dense_row(0, len(net.l1))
             self.driver = self._driver(None if self.start is None else first)
@@ -189,7 +189,7 @@ class _Run:
         ]
         _, here, there = np.intersect1d(own, theirs, assume_unique=True, return_indices=True)
         used[here] = factors.values[there]
-        excess = penalty._concave_under(net.loss, sizes, alphas)[1] - used * sizes
+        excess = penalty._sizes_under(net.loss, sizes, alphas) - used * sizes
         weights = alphas * net.l1_ratio * net.problem.factors[points.indices]
         self.figures["objective"] += points.row_sums(weights * excess)
 

@@ -119,7 +119,7 @@ class TallFolds:
 
     def walker(self, runner: Runner, stage: str, share: float) -> Callable:
         """Return a function that takes paths along segments, and keeps its place in between."""
-        walker = _Walker(self, FoldRows(*self.labels))
+        walker = _Walker(self, self.labels)
         return lambda *task: runner.call(partial(walker.walk, *task), stage, share)
 
 
